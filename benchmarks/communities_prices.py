@@ -16,8 +16,7 @@ from otuclust.communities.formats.region_reader import read_region
 from otuclust.communities.search import layout
 from otuclust.communities.search.attempt import Search
 from otuclust.communities.settings import PlanSettings
-from otuclust.runtime.log import Log
-from otuclust.runtime.progress import silent
+from otuclust.runtime.log import Log, silent
 
 EFFORT = 0.03
 CHANGES = [

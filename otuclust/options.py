@@ -7,20 +7,20 @@ that declaration. A command's `--help` imports this module, so it needs the stan
 import inspect
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import MISSING, Field, dataclass, fields
 from difflib import get_close_matches
 from enum import StrEnum
 from functools import wraps
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar, get_args
+from typing import Any, Self, TypeVar, get_args
 
 from otuclust.errors import InputError, OptionError
 from otuclust.wording import printable
 
 AnyPath = str | os.PathLike[str]
-Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
 
 
@@ -146,30 +146,65 @@ class Option:
 
 
 @dataclass(frozen=True)
+class Parts:
+    """Goes in the `Annotated` of a field that holds one object of each class in a list.
+
+    Filters and rules are such parts. Each is a small `Settings`, and its options count among
+    those of the whole. So to add a class to the list is all that it takes to offer its options.
+    """
+
+    classes: Sequence[type["Settings"]]
+
+
+@dataclass(frozen=True)
 class Settings:
     """Base of every set of options. Subclasses check clashes in `check`."""
 
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        """Make the settings from options by name, handing each part its own."""
+        rest = dict(given)
+
+        def make(part: type[Settings]) -> Settings:
+            names = [field.name for field, _ in declared(part) if field.name in rest]
+            return part.of({name: rest.pop(name) for name in names})
+
+        parts = {
+            field.name: tuple(map(make, how.classes))
+            for field, how in _annotated(cls)
+            if isinstance(how, Parts)
+        }
+        return cls(**rest, **parts)
+
     def __post_init__(self) -> None:
-        for field, option in declared(type(self)):
+        for field, how in _annotated(type(self)):
             value = getattr(self, field.name)
-            if value is None and field.default is None:
-                continue
-            try:
-                object.__setattr__(self, field.name, option.kind.checked(value))
-            except InputError:
-                raise
-            except ValueError as error:
-                name = field.name if option.argument else flag_of(field, option)
-                raise OptionError(f"{name} must be {error}, not {value!r:.80}") from None
+            if isinstance(how, Parts):
+                value = value or tuple(part() for part in how.classes)
+            elif value is not None or field.default is not None:
+                value = _checked(value, field, how)
+            object.__setattr__(self, field.name, value)
         self.check()
+
+    def values(self) -> dict[str, Any]:
+        """Return the value of every option by name, those of the parts too."""
+        found = {}
+        for field, how in _annotated(type(self)):
+            if isinstance(how, Parts):
+                for part in getattr(self, field.name):
+                    found |= part.values()
+            else:
+                found[field.name] = getattr(self, field.name)
+        return found
 
     def check(self) -> None:
         """Raise an OptionError where options clash. Overrides call `super().check()`."""
 
     def record(self) -> dict[str, Any]:
         """Return the options as report.json holds them."""
+        values = self.values()
         return {
-            option.key or field.name: _plain(getattr(self, field.name))
+            option.key or field.name: _plain(values[field.name])
             for field, option in declared(type(self))
             if option.recorded
         }
@@ -180,8 +215,9 @@ class Settings:
         `implied` holds the values that take the place of defaults, as those of a preset do.
         """
         words: list[str] = []
+        values = self.values()
         for field, option in declared(type(self)):
-            value = getattr(self, field.name)
+            value = values[field.name]
             if _plain(value) == _plain((implied or {}).get(field.name, field.default)):
                 continue
             flag = [] if option.argument else [flag_of(field, option)]
@@ -199,7 +235,28 @@ def refuse(wrong: object, message: str) -> None:
 
 
 def declared(settings: type[Settings]) -> list[tuple[Field[Any], Option]]:
+    """List every option, those of the parts too."""
+    found = []
+    for field, how in _annotated(settings):
+        if isinstance(how, Parts):
+            found += [each for part in how.classes for each in declared(part)]
+        else:
+            found.append((field, how))
+    return found
+
+
+def _annotated(settings: type[Settings]) -> list[tuple[Field[Any], Option | Parts]]:
     return [(field, get_args(field.type)[1]) for field in fields(settings)]
+
+
+def _checked(value: Any, field: Field[Any], option: Option) -> Any:
+    try:
+        return option.kind.checked(value)
+    except InputError:
+        raise
+    except ValueError as error:
+        name = field.name if option.argument else flag_of(field, option)
+        raise OptionError(f"{name} must be {error}, not {value!r:.80}") from None
 
 
 def flag_of(field: Field[Any], option: Option) -> str:
@@ -211,17 +268,18 @@ def hyphenated(name: str) -> str:
 
 
 def takes_options(
-    settings: Callable[Parameters, Settings],
-) -> Callable[[Callable[[dict[str, Any]], Result]], Callable[Parameters, Result]]:
-    """Give a function the options as its parameters. It receives those that were not None."""
-    known = inspect.signature(settings).parameters
-    signature = inspect.Signature(
-        [each.replace(annotation=get_args(each.annotation)[0]) for each in known.values()]
-    )
+    settings: type[Settings],
+) -> Callable[[Callable[[dict[str, Any]], Result]], Callable[..., Result]]:
+    """Give a function the options as its parameters, and describe each in its docstring.
 
-    def decorate(function: Callable[[dict[str, Any]], Result]) -> Callable[Parameters, Result]:
+    The function receives those that were given and were not None.
+    """
+
+    def decorate(function: Callable[[dict[str, Any]], Result]) -> Callable[..., Result]:
         @wraps(function)
-        def call(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Result:
+        def call(*arguments: Any, **keywords: Any) -> Result:
+            signature = _signature(settings)
+            known = signature.parameters
             for name in keywords.keys() - known.keys():
                 hint = "".join(f"; try {near!r}" for near in get_close_matches(name, known, 1, 0.4))
                 raise TypeError(f"{function.__name__}() has no option {name!r}{hint}")
@@ -234,12 +292,39 @@ def takes_options(
                 }
             )
 
-        call.__signature__ = signature.replace(  # type: ignore[attr-defined]
+        call.__signature__ = _signature(settings).replace(  # type: ignore[attr-defined]
             return_annotation=inspect.signature(function).return_annotation
         )
+        call.__doc__ = f"{inspect.getdoc(function)}\n\n{_described(settings)}"
         return call
 
     return decorate
+
+
+def _signature(settings: type[Settings]) -> inspect.Signature:
+    parameter = inspect.Parameter
+    parameters = [
+        parameter(
+            field.name,
+            parameter.KEYWORD_ONLY if field.kw_only else parameter.POSITIONAL_OR_KEYWORD,
+            default=parameter.empty if is_required(field) else field.default,
+            annotation=get_args(field.type)[0],
+        )
+        for field, _ in declared(settings)
+    ]
+    return inspect.Signature(sorted(parameters, key=lambda each: each.kind))
+
+
+def _described(settings: type[Settings]) -> str:
+    lines = ["Parameters", "----------"]
+    for field, option in declared(settings):
+        facts = [] if option.argument else [f"as {flag_of(field, option)}"]
+        if isinstance(option.kind, Choice):
+            facts.append(" or ".join(map(repr, option.kind.names)))
+        facts.append("required" if is_required(field) else f"default {field.default!r}")
+        lines.append(f"{field.name} : {', '.join(facts)}")
+        lines += textwrap.wrap(option.help, 88, initial_indent="    ", subsequent_indent="    ")
+    return "\n".join(lines)
 
 
 def is_required(field: Field[Any]) -> bool:

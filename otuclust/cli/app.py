@@ -1,27 +1,26 @@
-"""The command line as Typer sees it: help, completion, and the errors of usage."""
+"""The command line as Typer sees it: the commands, their help, and errors of usage."""
 
 import inspect
 from collections.abc import Callable, Sequence
-from functools import wraps
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 from otuclust.cli import console
-from otuclust.cli.commands import COMMANDS
 from otuclust.cli.failures import explained
+from otuclust.cli.flags import Command, keyword, typed_options
 from otuclust.errors import OptionError
 from otuclust.version import __version__
+
+# Each is a module of this package, with a `run`.
+COMMANDS = "cluster", "solve", "communities", "calibrate", "evaluate", "sample"
 
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
 
 
-def build_app(commands: Sequence[str], refusal: OptionError | None = None) -> typer.Typer:
-    """With a `refusal`, a command does not run, but shows that error with its usage.
-
-    With no commands the app only lists them all, and imports none.
-    """
+def build_app(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(
         no_args_is_help=True,
         pretty_exceptions_enable=False,
@@ -29,9 +28,12 @@ def build_app(commands: Sequence[str], refusal: OptionError | None = None) -> ty
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_top_level)
-    for name in commands or COMMANDS:
-        run = _as_command(name, refusal) if commands else lambda: None
-        app.command(name, short_help=COMMANDS[name])(run)
+    for name in commands:
+        command = import_module(f"otuclust.cli.{name}").run
+        summary = (command.body.__doc__ or "").partition("\n")[0]
+        app.command(name, help=inspect.getdoc(command.body), short_help=summary)(
+            _for_typer(command)
+        )
     return app
 
 
@@ -53,26 +55,24 @@ def _top_level(
     console.settings.quiet, console.settings.debug = quiet, debug
 
 
-def _as_command(name: str, refusal: OptionError | None) -> Callable[..., None]:
-    """Give a command `--quiet`, `--debug` and the error handler."""
-    from otuclust.cli.flags import keyword, typer_function
+def _for_typer(command: Command) -> Callable[..., None]:
+    """Give a command its flags, `--quiet`, `--debug` and the error handler."""
 
-    run = typer_function(name)
-
-    @wraps(run)
-    def command(*, quiet: bool, debug: bool, **options: Any) -> None:
+    def run(*, context: typer.Context, quiet: bool, debug: bool, **values: Any) -> None:
         console.settings.quiet |= quiet
         console.settings.debug |= debug
         try:
-            with explained(typer.Exit, typer.Abort, typer.BadParameter):
-                if refusal:
-                    raise refusal
-                run(**options)
+            with explained():
+                command.body(typed_options(context, values))
         except OptionError as error:
             raise typer.BadParameter(str(error)) from error
 
-    shared = [keyword("quiet", Quiet, False), keyword("debug", Debug, False)]
-    parameters = [*inspect.signature(run, eval_str=True).parameters.values(), *shared]
-    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return command
+    parameters = [
+        keyword("context", typer.Context),
+        *command.parameters(),
+        keyword("quiet", Quiet, False),
+        keyword("debug", Debug, False),
+    ]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run

@@ -3,7 +3,7 @@
 from typing import Any
 
 from otuclust.cli import console
-from otuclust.cli.declared import command_of
+from otuclust.cli.flags import command_of
 from otuclust.otu.calibration.settings import CalibrateSettings
 
 
@@ -12,7 +12,7 @@ def run(given: dict[str, Any]) -> None:
     """Estimate P(same species | identity) from a reference, for `cluster --conspecific`."""
     from otuclust.otu.calibration.run import run_calibration
 
-    asked = CalibrateSettings(**given)
+    asked = CalibrateSettings.of(given)
     with console.log() as log:
         calibration = run_calibration(asked, log)
     bins = calibration.bins

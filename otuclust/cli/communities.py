@@ -3,7 +3,7 @@
 from typing import Any
 
 from otuclust.cli import console
-from otuclust.cli.declared import command_of
+from otuclust.cli.flags import command_of
 from otuclust.communities.settings import PlanSettings
 
 

@@ -10,8 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TextIO
 
-from otuclust.runtime.log import Log
-from otuclust.runtime.progress import Progress, silent
+from otuclust.runtime.log import Log, Progress, silent
 from otuclust.runtime.signals import on_forced_exit
 from otuclust.wording import printable
 

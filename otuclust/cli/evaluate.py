@@ -3,7 +3,7 @@
 from typing import Any
 
 from otuclust.cli import console
-from otuclust.cli.declared import command_of
+from otuclust.cli.flags import command_of
 from otuclust.otu.scoring.settings import EvaluateSettings
 
 _ROWS = {
@@ -33,7 +33,7 @@ def run(given: dict[str, Any]) -> None:
     from otuclust.otu.scoring.run import evaluate
 
     with console.log() as log:
-        report = evaluate(EvaluateSettings(**given), log)
+        report = evaluate(EvaluateSettings.of(given), log)
     console.say(f"{report['sequences']:,} unique sequences, scored at {100 * report['id']:g}%")
     _print_side_by_side(report["results"])
 

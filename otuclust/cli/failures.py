@@ -10,15 +10,13 @@ from otuclust.runtime import signals
 
 
 @contextmanager
-def explained(*passed_on: type[BaseException]) -> Iterator[None]:
+def explained() -> Iterator[None]:
     """Run a command's body. A wrong option is passed on, to be shown with the usage."""
     if console.settings.quiet:
         console.silence_libraries()
     try:
         yield
     except OptionError:
-        raise
-    except passed_on:
         raise
     except BrokenPipeError:
         sys.exit(1)

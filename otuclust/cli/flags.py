@@ -1,41 +1,48 @@
-"""Declared options as the parameters that Typer turns into flags."""
+"""A command, and how the options that it declares become Typer's flags."""
 
 import inspect
-from collections.abc import Callable
-from dataclasses import Field
-from importlib import import_module
+from collections.abc import Callable, Collection
+from dataclasses import Field, dataclass
 from typing import Annotated, Any
 
 import typer
 
-from otuclust.cli.declared import Command
-from otuclust.options import Many, Option, declared, hyphenated
+from otuclust.options import Many, Option, Settings, declared, hyphenated, is_required
+
+Body = Callable[[dict[str, Any]], None]
 
 
-def typer_function(name: str) -> Callable[..., None]:
-    run: Command | Callable[..., None] = import_module(f"otuclust.cli.{name}").run
-    return _with_flags(run) if isinstance(run, Command) else run
+@dataclass(frozen=True)
+class Command:
+    """The body receives the options that were typed, so that a preset can fill in the others."""
+
+    settings: type[Settings]
+    required: Collection[str]  # on the command line, though optional in Python
+    body: Body
+
+    def parameters(self) -> list[inspect.Parameter]:
+        """Return the options in the form that Typer reads, the required ones first."""
+        flags = [
+            _parameter(field, option, field.name in self.required or is_required(field))
+            for field, option in declared(self.settings)
+        ]
+        return sorted(flags, key=lambda flag: flag.default is not inspect.Parameter.empty)
 
 
-def _with_flags(command: Command) -> Callable[..., None]:
-    flags = [
-        _parameter(field, option, command.requires(field))
-        for field, option in declared(command.settings)
-    ]
-    flags.sort(key=lambda flag: flag.default is not inspect.Parameter.empty)
-
-    def run(context: typer.Context, **values: Any) -> None:
-        command.body({name: value for name, value in values.items() if _was_typed(context, name)})
-
-    run.__doc__ = command.body.__doc__
-    parameters = [keyword("context", typer.Context), *flags]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    return run
+def command_of(
+    settings: type[Settings], required: Collection[str] = ("output",)
+) -> Callable[[Body], Command]:
+    return lambda body: Command(settings, required, body)
 
 
-def _was_typed(context: typer.Context, name: str) -> bool:
-    source = context.get_parameter_source(name)
-    return source is not None and source.name == "COMMANDLINE"
+def typed_options(context: typer.Context, values: dict[str, Any]) -> dict[str, Any]:
+    """Keep the values that came from the command line, and not from a default."""
+    sources = {name: context.get_parameter_source(name) for name in values}
+    return {
+        name: values[name]
+        for name, source in sources.items()
+        if source is not None and source.name == "COMMANDLINE"
+    }
 
 
 def _parameter(field: Field[Any], option: Option, required: bool) -> inspect.Parameter:

@@ -1,32 +1,32 @@
 """`otuclust sample`: more OTU tables from a stored result, and how far they vary."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from otuclust.cli import console
+from otuclust.cli.flags import command_of
+from otuclust.otu.redraw_settings import SampleSettings
 
 if TYPE_CHECKING:
     from otuclust.otu.redraw import Distribution, Variation
 
 
-def run(
-    result: Annotated[Path, typer.Argument(help="An output folder of `otuclust cluster`.")],
-    draws: Annotated[int, typer.Option(min=1, max=100_000, help="How many tables to draw.")] = 100,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Default: the folder `draws` in RESULT.")
-    ] = None,
-    tables: Annotated[bool, typer.Option(help="Write each table, beside the summaries.")] = True,
-    seed: Annotated[int, typer.Option(min=0, help="Picks the draws.")] = 0,
-    force: Annotated[bool, typer.Option("--force", help="Replace earlier draws.")] = False,
-) -> None:
+@command_of(SampleSettings, required=())
+def run(given: dict[str, Any]) -> None:
     """Redraw OTU tables without realigning, and report how counts and diversity vary."""
     from otuclust.otu.formats.redraws import redraw_result
 
+    asked = SampleSettings.of(given)
     with console.progress() as progress:
-        done = redraw_result(result, output, draws, seed, progress, tables=tables, force=force)
-    _summarise(done.distribution, done.variation, draws)
+        done = redraw_result(
+            asked.result,
+            asked.output,
+            asked.draws,
+            asked.seed,
+            progress,
+            tables=asked.tables,
+            force=asked.force,
+        )
+    _summarise(done.distribution, done.variation, asked.draws)
     console.say(f"Wrote {done.folder}.")
 
 

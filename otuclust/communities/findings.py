@@ -18,7 +18,7 @@ from otuclust.communities.problem import FREE
 from otuclust.communities.reasons import reasons
 from otuclust.communities.region import Region
 from otuclust.communities.sweep import sweep
-from otuclust.runtime.progress import Progress, silent
+from otuclust.runtime.log import Progress, silent
 
 
 @dataclass(frozen=True)

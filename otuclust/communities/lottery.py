@@ -24,7 +24,7 @@ from otuclust.core.lp.communities import solve_with_communities
 from otuclust.core.pair_sets import TOLERANCE, PairSets
 from otuclust.core.rows import Rows
 from otuclust.errors import InfeasibleError
-from otuclust.runtime.progress import Progress, silent
+from otuclust.runtime.log import Progress, silent
 
 # Loosening the bounds takes an LP a round, so a large problem gets fewer rounds.
 _MOST_ROUNDS, _ENTRIES_IN_ALL_ROUNDS = 6, 100_000

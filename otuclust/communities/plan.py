@@ -21,7 +21,7 @@ from otuclust.communities.search.attempt import Search
 from otuclust.communities.search.layout import Draft
 from otuclust.communities.search.relaxation import loads_of
 from otuclust.errors import InfeasibleError, NoSolutionError
-from otuclust.runtime.progress import Progress, silent
+from otuclust.runtime.log import Progress, silent
 
 # A psi that is only an aim is still met where the load limits make that this little dearer.
 AFFORDABLE = 1.05

@@ -29,7 +29,7 @@ def plan_communities(given: dict[str, Any]) -> PlanResult:
 
 
 def run_planning(given: dict[str, Any], log: Log) -> tuple[Findings, Saver]:
-    settings = PlanSettings(**given)
+    settings = PlanSettings.of(given)
     saver = Saver(settings, [path.absolute() for path in settings.files])
     if settings.output:
         saver.check(Path(settings.output))

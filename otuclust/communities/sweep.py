@@ -10,7 +10,7 @@ from otuclust.communities.outcome import Outcome
 from otuclust.communities.plan import make_plan
 from otuclust.communities.problem import Problem
 from otuclust.errors import NoSolutionError
-from otuclust.runtime.progress import Progress
+from otuclust.runtime.log import Progress
 
 SWEPT_PSI = (0.0, 0.05, 0.1, 0.2, 0.3, 0.5, 1.0)
 _EFFORT = 0.4

@@ -27,7 +27,7 @@ from otuclust.core.search.bar import shown
 from otuclust.core.solution import Solution
 from otuclust.core.stated import Stated
 from otuclust.errors import InfeasibleError, InputError
-from otuclust.runtime.progress import Progress
+from otuclust.runtime.log import Progress
 
 Objective = Literal["center", "supplier", "median", "means"]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from otuclust.runtime.progress import Progress, silent
+from otuclust.runtime.log import Progress, silent
 from otuclust.sequences.search import Neighbours, Search
 
 _BLOCK = 2000

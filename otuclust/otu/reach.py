@@ -4,7 +4,7 @@ import numpy as np
 
 from otuclust.arrays import Flags, Floats, Ints
 from otuclust.core.algorithms.algorithm4_given_radius import Reach
-from otuclust.runtime.memory import give_back_memory
+from otuclust.runtime.machine import give_back_memory
 from otuclust.sequences.search import Search
 
 _SAMPLE = 256

@@ -11,7 +11,7 @@ from otuclust.otu.constraints.errors import LEAST_ERROR_IDENTITY, LEAST_SKEW, LE
 from otuclust.otu.outcome import Outcome, Placed
 from otuclust.otu.studies import part_of
 from otuclust.reads.study import Study
-from otuclust.runtime.progress import Progress
+from otuclust.runtime.log import Progress
 from otuclust.runtime.workers import Workers
 from otuclust.sequences.identity import IdentityRule
 from otuclust.sequences.search import Search

@@ -80,7 +80,7 @@ def _resolve(given: dict[str, Any], log: Log) -> _Request:
         options, notices = inherit(given, report, folder)
         implied = {name: value for name, value in options.items() if name not in given}
         log.tell(notices)
-    settings = ClusterSettings(**options)
+    settings = ClusterSettings.of(options)
     if settings.recover and settings.max_ee is None:
         log.tell(warnings=["--recover does nothing without --max-ee."])
     wishes = ReadWishes(

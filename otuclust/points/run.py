@@ -18,7 +18,7 @@ _PASSED_ON = ("objective", "k", "budget", "radius", "centroid", "strict", "exact
 
 def run_solving(given: dict[str, Any], log: Log) -> list[str]:
     """Return the lines of a summary."""
-    settings = SolveSettings(**given)
+    settings = SolveSettings.of(given)
     where: dict[str, Any] = {"names": OUTPUTS, "inputs": settings.files, "force": settings.force}
     check_folder(settings.output, **where)
     log.progress("Reading", 0, 0)

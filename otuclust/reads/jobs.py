@@ -9,7 +9,7 @@ from otuclust.reads.fastx import Block, first_headers
 from otuclust.reads.qualities import is_phred64
 from otuclust.reads.raw.in_step import in_whole_pairs, is_interleaved, side_by_side
 from otuclust.reads.samples.files import ReadsOfSample
-from otuclust.runtime.progress import Progress
+from otuclust.runtime.log import Progress
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from otuclust.reads.read_blocks import (
     tally_block,
 )
 from otuclust.reads.variants import Variants, tally_sequence_table, tally_variants
-from otuclust.runtime.progress import Progress, silent
+from otuclust.runtime.log import Progress, silent
 from otuclust.runtime.workers import ONE_THREAD, Workers
 
 __all__ = ["AMBIGUOUS", "DROPPED", "Reading", "read_study"]

@@ -1,24 +1,30 @@
-"""What a run has to say. It is kept for the reports, and printed only by the commands."""
+"""A run's notices, warnings, progress and timings. Reports keep them; only commands print."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from otuclust.runtime.memory import give_back_memory
-from otuclust.runtime.progress import Progress, silent
+from otuclust.runtime.machine import give_back_memory
 from otuclust.wording import printable
 
+# Called with the stage's name, the work done and the total (0 when unknown).
+Progress = Callable[[str, int, int], None]
 
-def _unheard(text: str) -> None:
+
+def silent(stage: str, done: int, total: int) -> None:
+    """Show no progress."""
+
+
+def _unprinted(text: str) -> None:
     """Show nothing."""
 
 
 @dataclass
 class Log:
     progress: Progress = silent
-    on_notice: Callable[[str], None] = _unheard
-    on_warning: Callable[[str], None] = _unheard
+    on_notice: Callable[[str], None] = _unprinted
+    on_warning: Callable[[str], None] = _unprinted
     command: list[str] | None = None  # as typed, where the run is a command
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

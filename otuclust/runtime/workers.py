@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol, TypeVar
 
-from otuclust.runtime.cores import usable_cores
+from otuclust.runtime.machine import usable_cores
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")

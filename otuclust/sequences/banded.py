@@ -7,7 +7,8 @@ of it than edits left is given up, so the band narrows and most distant pairs fa
 import numpy as np
 
 from otuclust.arrays import Ints
-from otuclust.runtime.compiled import count_ones, inlined, load_word
+from otuclust.runtime.compiled import inlined
+from otuclust.runtime.instructions import count_ones, load_word
 from otuclust.sequences.packed import equal_run
 
 _UNREACHED = -(1 << 30)

@@ -13,8 +13,8 @@ the last stage that it shares with the one before.
 import numpy as np
 
 from otuclust.arrays import Ints
-from otuclust.runtime.compiled import inlined, kernel, trailing_zeros
-from otuclust.runtime.vectors import BITS, Vector, any_set, load, repeat, store
+from otuclust.runtime.compiled import inlined, kernel
+from otuclust.runtime.instructions import BITS, Vector, any_set, load, repeat, store, trailing_zeros
 from otuclust.sequences.limits import Limits, most_edits_between, most_shift
 from otuclust.sequences.packed import AMBIGUOUS, Packed, equal_run
 

@@ -9,7 +9,7 @@ from otuclust.runtime.workers import Threads, Workers
 from otuclust.sequences.identity import IdentityRule
 from otuclust.sequences.limits import Limits
 from otuclust.sequences.packed import Packed, has_ambiguous
-from otuclust.sequences.screen import screen
+from otuclust.sequences.screen import scratch_for, screen
 from otuclust.sequences.seed_index import SeedIndex, index_seeds
 from otuclust.sequences.sketches import Sketches, most_edits, plan_seeds, seeds_wanted, sketch
 
@@ -142,7 +142,8 @@ def _scan_task(shared: tuple[Packed, Sketches, SeedIndex, float], task: tuple[In
         met = np.tile(met, 2)
     buffer, parts = np.empty((len(index.members) + (1 << 16), 2), np.int64), []
     while len(probes):
-        written, done = screen(packed, sketches, index, probes, met, length_ratio, buffer)
+        scratch = scratch_for(sketches, index, int(packed.lengths[probes].max()))
+        written, done = screen(packed, sketches, index, probes, met, length_ratio, scratch, buffer)
         parts.append(buffer[:written].copy())
         probes, met = probes[done:], met[done:]
     return np.concatenate(parts)

@@ -9,11 +9,19 @@ import numpy as np
 
 from otuclust.arrays import Ints
 from otuclust.runtime.compiled import inlined, kernel
-from otuclust.runtime.vectors import BYTES, equal, larger, load, repeat, signs, store
+from otuclust.runtime.instructions import (
+    BYTES_PER_VECTOR,
+    equal,
+    larger,
+    load,
+    repeat,
+    signs,
+    store,
+)
 from otuclust.sequences.identity import GAP_EXTEND, GAP_OPEN, MATCH, MISMATCH
 from otuclust.sequences.packed import AMBIGUOUS, Packed, is_match
 
-LANES = BYTES
+LANES = BYTES_PER_VECTOR
 # A cell has these four words, with a bit for each lane: how the cell was reached, and whether a
 # gap that goes on from it to the right, or down, opens here.
 _DIAGONAL, _FROM_ABOVE, _OPENS_RIGHT, _OPENS_DOWN, _WORDS = range(5)

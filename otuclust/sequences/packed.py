@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from otuclust.arrays import Flags, Ints, starts_of
-from otuclust.runtime.compiled import inlined, load_word, trailing_zeros
+from otuclust.runtime.compiled import inlined
+from otuclust.runtime.instructions import load_word, trailing_zeros
 from otuclust.sequences.identity import BASES, reverse_complement
 
 # A, C, G and T are 0 to 3. Any other letter keeps its ASCII code and gains this bit.

@@ -3,7 +3,8 @@
 import numpy as np
 
 from otuclust.arrays import Ints
-from otuclust.runtime.compiled import count_ones, kernel
+from otuclust.runtime.compiled import borrowed, kernel
+from otuclust.runtime.instructions import count_ones
 from otuclust.sequences.banded import within_edits, within_substitutions
 from otuclust.sequences.packed import Packed
 from otuclust.sequences.seed_index import (
@@ -23,6 +24,17 @@ _EDITS_WORTH_PRUNING = 6
 _at = np.uintp
 
 
+def scratch_for(sketches: Sketches, index: SeedIndex, longest_probe: int) -> tuple[Ints, ...]:
+    """Return the working arrays for one call of `screen`."""
+    signature = np.empty(sketches.signatures.shape[1], np.uint64)
+    hits = np.zeros((len(index.members), 4), np.int32)
+    candidates = np.empty(len(index.members) + 1, np.int64)
+    front = np.empty(2 * longest_probe + 2, np.int64)
+    spotted, absent = np.empty((2, longest_probe + 1), np.int64)
+    marks = np.zeros(1 << MARK_BITS, np.int32)
+    return signature, hits, candidates, front, spotted, marks, absent
+
+
 @kernel
 def screen(
     packed: Packed,
@@ -31,6 +43,7 @@ def screen(
     probes: Ints,
     limits: Ints,
     length_ratio: float,
+    scratch: tuple[Ints, ...],
     found: Ints,
 ) -> tuple[int, int]:
     """Write each (member, probe) that may be within the threshold to `found`.
@@ -38,19 +51,13 @@ def screen(
     A probe meets only the index's first members, as many as its entry in `limits` says.
     Stops before `found` could overflow, and returns the pairs written and the probes done.
     """
+    packed, sketches, index, scratch = borrowed((packed, sketches, index, scratch))
     codes, starts, lengths = packed
     seed_length, overhang, _, _, signatures = sketches
     members, edits, needed, bits, occupied, bucket_starts, entries, _, _ = index
     words = signatures.shape[1]
-    q, signature = gram_length(words), np.empty(words, np.uint64)
-    hits = np.zeros((len(members), 4), np.int32)
-    candidates = np.empty(len(members) + 1, np.int64)
-    longest_probe = 0
-    for probe in probes:
-        longest_probe = max(longest_probe, lengths[probe])
-    front = np.empty(2 * longest_probe + 2, np.int64)
-    spotted = np.empty(longest_probe + 1, np.int64)
-    marks, absent = np.zeros(1 << MARK_BITS, np.int32), np.empty(longest_probe + 1, np.int64)
+    signature, hits, candidates, front, spotted, marks, absent = scratch
+    q = gram_length(words)
     written = 0
     for done in range(len(probes)):
         if written + len(members) > len(found):

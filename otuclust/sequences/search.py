@@ -6,7 +6,7 @@ from copy import copy
 import numpy as np
 
 from otuclust.arrays import Floats, Ints, distinct
-from otuclust.runtime.memory import give_back_memory
+from otuclust.runtime.machine import give_back_memory
 from otuclust.runtime.workers import ONE_THREAD, Workers
 from otuclust.sequences.alignment import FAR, NEAR, align_all
 from otuclust.sequences.by_seeds import SeedScan

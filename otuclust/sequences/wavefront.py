@@ -15,7 +15,7 @@ gaps is left to `gotoh`.
 import numpy as np
 
 from otuclust.arrays import Ints
-from otuclust.runtime.compiled import inlined, kernel
+from otuclust.runtime.compiled import borrowed, inlined, kernel
 from otuclust.sequences.packed import (
     AMBIGUOUS,
     Packed,
@@ -41,7 +41,7 @@ def align_pairs(packed: Packed, pairs: Ints, wild: bool, most_cost: float, overl
 
     The matches are UNDECIDED on a tie, or past `most_cost` (below 1) for each base of the query.
     """
-    codes, starts, lengths = packed
+    codes, starts, lengths = borrowed(packed)
     fronts = np.empty(_MAX_CELLS, np.int32)
     gaps = np.empty(_MAX_CELLS, np.int32)
     for pair in range(len(pairs)):

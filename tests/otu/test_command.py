@@ -225,12 +225,6 @@ def test_help_imports_nothing_heavy(otuclust, arguments):
     assert not imported(done.stderr) & {"numpy", "scipy", "numba", "highspy", "jinja2", "rich"}
 
 
-def test_the_list_of_commands_imports_none_of_them(otuclust):
-    done = otuclust("--help", env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"})
-    assert "communities" in done.stdout and "otuclust.cli.app" in done.stderr
-    assert "otuclust.options" not in done.stderr
-
-
 def test_version_and_completion(otuclust):
     assert otuclust("--version").stdout == f"otuclust {__version__}\n"
     asked = {"_OTUCLUST_COMPLETE": "complete_bash", "COMP_WORDS": "otuclust cluster --on-c"}

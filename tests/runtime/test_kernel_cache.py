@@ -12,30 +12,25 @@ import otuclust
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs HOME and resource limits")
 
-# `listed` returns a list, which takes the way through Numba's own dispatcher and cache.
 PROGRAM = """
-import sys
-from otuclust.runtime.compiled import kernel
 from otuclust.helper import times
+from otuclust.runtime.compiled import kernel
 
 @kernel
 def scaled(number):
     return times(number)
 
-@kernel
-def listed(number):
-    return [times(number)]
-
-print(scaled(21), "compiled" if "numba" in sys.modules else "loaded")
-if sys.argv[1:]:
-    print(listed(21)[0])
+print(scaled(21), "loaded" if scaled.stats.cache_hits else "compiled")
 """
 HELPER = """
+from otuclust import (
+    factor,
+)
 from otuclust.runtime.compiled import inlined
 
 @inlined
 def times(number):
-    return 2 * number
+    return factor.FACTOR * number
 """
 
 
@@ -45,31 +40,35 @@ def run(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(otuclust.__file__).parent, tmp_path / "otuclust", ignore=ignored)
     (tmp_path / "otuclust" / "helper.py").write_text(HELPER)
+    (tmp_path / "otuclust" / "factor.py").write_text("FACTOR = 2")
     (tmp_path / "program.py").write_text(PROGRAM)
     environment = {name: value for name, value in os.environ.items() if "CACHE" not in name}
     environment |= {"HOME": str(tmp_path / "home"), "PYTHONDONTWRITEBYTECODE": "1"}
 
-    def run(*arguments, **options):
-        command = [sys.executable, tmp_path / "program.py", *arguments]
+    def run(**options):
+        command = [sys.executable, tmp_path / "program.py"]
         return subprocess.check_output(command, env=environment, text=True, **options).split()
 
     return run
 
 
 def test_an_upgrade_or_damage_costs_one_compilation(run, tmp_path):
-    assert run("both") == ["42", "compiled", "42"]
-    (tmp_path / "otuclust" / "helper.py").write_text(HELPER.replace("2 *", "3 *"))
-    assert run("both") == ["63", "compiled", "63"]
-    for path in (tmp_path / "__pycache__").glob("*.nb?"):
-        path.write_bytes(path.read_bytes()[:-50])
-    assert run("both") == ["63", "compiled", "63"]
-    assert run() == ["63", "loaded"]
+    package = tmp_path / "otuclust"
+    assert [run(), run()] == [["42", "compiled"], ["42", "loaded"]]
+    (package / "helper.py").write_text(HELPER.replace("* number", "* number + 1"))
+    assert run() == ["43", "compiled"]
+    (package / "factor.py").write_text("FACTOR = 3")
+    assert run() == ["64", "compiled"]
+    (machine_code,) = package.rglob("*.nbc")  # what was outdated is gone
+    machine_code.write_bytes(machine_code.read_bytes()[:2000].rstrip(b"."))
+    assert [run(), run()] == [["64", "compiled"], ["64", "loaded"]]
 
 
 def test_a_read_only_install_caches_in_the_users_folder(run, tmp_path):
     # A file in the folder's place stops root too, as permissions would not.
-    (tmp_path / "__pycache__").touch()
+    (tmp_path / "otuclust" / "__pycache__").touch()
     assert [run(), run()] == [["42", "compiled"], ["42", "loaded"]]
+    assert list((tmp_path / "home").rglob("*.nbc"))
 
 
 def test_a_full_disk_is_harmless_and_leaves_no_litter(run, tmp_path):
@@ -78,5 +77,5 @@ def test_a_full_disk_is_harmless_and_leaves_no_litter(run, tmp_path):
     def fill_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20, 20))
 
-    assert run("both", preexec_fn=fill_disk) == ["42", "compiled", "42"]
-    assert not list(tmp_path.rglob("*.nbc")) + list(tmp_path.rglob("*.tmp"))
+    assert run(preexec_fn=fill_disk) == ["42", "compiled"]
+    assert not list(tmp_path.rglob("*.nb[ic]*"))

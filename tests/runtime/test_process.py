@@ -20,6 +20,8 @@ BUSY = """
 import hashlib, signal, sys, time
 from pathlib import Path
 from otuclust.cli import cluster, main
+from otuclust.cli.flags import command_of
+from otuclust.options import Settings
 from otuclust.runtime.signals import on_forced_exit
 from otuclust.runtime.workers import Threads
 
@@ -38,7 +40,8 @@ def disguised():
     except BaseException:
         raise SystemError("returned a result with an exception set")
 
-def run() -> None:
+@command_of(Settings)
+def run(given):
     with on_forced_exit(Path("partial").unlink):
         globals()[step]()
 

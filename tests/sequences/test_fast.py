@@ -11,7 +11,7 @@ import pytest
 from otuclust.otu.centres.cover import cover_sequences
 from otuclust.otu.centres.terms import Terms
 from otuclust.otu.constraints.ranked import Ranked
-from otuclust.runtime.progress import silent
+from otuclust.runtime.log import silent
 from otuclust.sequences import forecast
 from otuclust.sequences.search import Search
 from tests.simulate import family, parasail_identity

@@ -17,7 +17,7 @@ from otuclust.communities.search.books import (
 )
 from otuclust.communities.search.layout import Layout
 from otuclust.communities.search.moves import LONGEST_CHAIN, propose_target, try_chain
-from otuclust.runtime.compiled import inlined, kernel
+from otuclust.runtime.compiled import borrowed, inlined, kernel
 
 _NEAR_CENTRES = 8
 _STEPS_AT_ONCE = 1_000_000
@@ -70,6 +70,7 @@ def _advance(
     record: float,
 ) -> float:
     """Make these sweeps of the schedule, and return the score of `best`."""
+    instance, state = borrowed((instance, state))
     books.restore(instance, state)
     record = books.keep_if_best(instance, state, schedule.excess_price, best, record)
     for sweep in range(first, last):

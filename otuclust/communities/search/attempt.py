@@ -15,7 +15,7 @@ from otuclust.communities.search.relaxation import loads_of, share_out
 from otuclust.communities.search.sites import choose_sites, recentre
 from otuclust.core.algorithms.algorithm1_rounding import kleinberg_tardos
 from otuclust.errors import InfeasibleError
-from otuclust.runtime.progress import Progress
+from otuclust.runtime.log import Progress
 
 _SWEEPS, _MOST_STEPS = 60_000, 180_000_000
 _ROUNDINGS, _LEAST_SWEEPS_FOR_ONE = 3, 10_000

@@ -14,7 +14,7 @@ from otuclust.communities.search.books import WARM
 from otuclust.communities.search.first_sites import first_sites, free_sites, seats_misfit
 from otuclust.communities.search.layout import Draft, Layout, best_of, trip_costs
 from otuclust.communities.succession import matched_heirs
-from otuclust.runtime.progress import Progress
+from otuclust.runtime.log import Progress
 
 _SHORT_SWEEPS, _LEAST_STEPS = 120, 30_000
 _MOST_ALTERNATIONS, _TRIAL_ALTERNATIONS = 30, 5

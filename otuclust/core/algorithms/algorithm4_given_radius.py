@@ -7,7 +7,7 @@ import numpy as np
 
 from otuclust.arrays import Flags, Floats, Ints, distinct, places_in, starts_of
 from otuclust.core.rows import Rows
-from otuclust.runtime.progress import Progress, silent
+from otuclust.runtime.log import Progress, silent
 
 # Given centres and points, returns (centre, point, value) for every pair within the radius, each
 # point being within the radius of itself. The value, such as a distance, is only passed on.

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from otuclust.errors import InputError
-from otuclust.runtime.progress import Progress, silent
+from otuclust.runtime.log import Progress, silent
 
 _CELLS = 20
 _SECONDS_BETWEEN_LINES = 0.2

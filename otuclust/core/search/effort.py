@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 
 from otuclust.errors import NoSolutionError
-from otuclust.runtime.progress import Progress, silent
+from otuclust.runtime.log import Progress, silent
 
 
 class OutOfTime(NoSolutionError):

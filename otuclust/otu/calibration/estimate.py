@@ -15,7 +15,7 @@ from otuclust.errors import InputError
 from otuclust.otu.close_pairs import close_pairs
 from otuclust.otu.constraints.curve import SHORTEST_FULL_LENGTH, Curve
 from otuclust.otu.taxonomy.lineage import Reference, species_numbers
-from otuclust.runtime.progress import Progress, silent
+from otuclust.runtime.log import Progress, silent
 from otuclust.runtime.workers import ONE_THREAD, Workers
 from otuclust.sequences.identity import EPSILON
 from otuclust.sequences.search import Search

@@ -13,7 +13,7 @@ from otuclust.core.rows import Rows
 from otuclust.otu.centres.terms import Terms
 from otuclust.otu.constraints.ranked import REFERENCE, REFERENCE_MUST_LINK, USER_MUST_LINK, Ranked
 from otuclust.otu.reach import reach_of
-from otuclust.runtime.progress import Progress
+from otuclust.runtime.log import Progress
 from otuclust.sequences.identity import EPSILON
 from otuclust.sequences.search import Search
 

@@ -20,7 +20,7 @@ from otuclust.core.pair_sets import PairSets
 from otuclust.core.rows import Rows
 from otuclust.otu.centres.k_centres_distances import Distances
 from otuclust.otu.result import Links
-from otuclust.runtime.progress import Progress, silent
+from otuclust.runtime.log import Progress, silent
 from otuclust.sequences.search import Search
 
 # Guesses of τ, under 1% apart. At the last, any sequence covers all the others.

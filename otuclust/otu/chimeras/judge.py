@@ -23,8 +23,7 @@ from otuclust.otu.chimeras.models import (
 )
 from otuclust.otu.chimeras.pool import all_models, parents_of
 from otuclust.reads.study import Study
-from otuclust.runtime.log import Log
-from otuclust.runtime.progress import Progress
+from otuclust.runtime.log import Log, Progress
 from otuclust.runtime.workers import Workers
 
 # By how many times a suspect's reads all its parents have: the differences that a model of two

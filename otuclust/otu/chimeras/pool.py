@@ -6,7 +6,7 @@ from otuclust.arrays import Ints, starts_of
 from otuclust.otu.chimeras.models import Parents, best_models
 from otuclust.otu.chimeras.shortlist import index_words
 from otuclust.reads.study import Study
-from otuclust.runtime.progress import Progress
+from otuclust.runtime.log import Progress
 from otuclust.runtime.workers import Workers
 from otuclust.sequences.packed import pack
 

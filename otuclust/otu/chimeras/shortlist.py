@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from otuclust.arrays import Ints, starts_of
-from otuclust.runtime.compiled import count_ones, inlined, kernel, trailing_zeros
+from otuclust.runtime.compiled import inlined, kernel
+from otuclust.runtime.instructions import count_ones, trailing_zeros
 from otuclust.sequences.packed import Packed
 
 # A suspect is probed with this many evenly spread words, one for each bit of a mask.

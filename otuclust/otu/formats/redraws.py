@@ -10,7 +10,7 @@ from otuclust.files.table import write_table
 from otuclust.otu.formats.distribution import FILE_NAME, read_distribution
 from otuclust.otu.formats.otu_table import write_otu_table
 from otuclust.otu.redraw import Distribution, Spread, Variation, draw_tables, expected_reads
-from otuclust.runtime.progress import Progress
+from otuclust.runtime.log import Progress
 from otuclust.version import __version__
 
 FORMAT_VERSION = 1

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from otuclust.arrays import Flags, Ints
 from otuclust.otu.close_pairs import close_pairs
 from otuclust.otu.scoring.pair_scores import PairCounts, count_pairs
-from otuclust.runtime.progress import Progress, silent
+from otuclust.runtime.log import Progress, silent
 from otuclust.sequences.identity import EPSILON
 from otuclust.sequences.search import Neighbours, Search
 

@@ -13,7 +13,7 @@ from otuclust.core.rows import Rows
 from otuclust.otu.taxonomy.classifier.neighbours import ReferenceIndex
 from otuclust.otu.taxonomy.classifier.overlaps import bands
 from otuclust.otu.taxonomy.classifier.words import WORD, encode, shared_words
-from otuclust.runtime.progress import Progress, silent
+from otuclust.runtime.log import Progress, silent
 from otuclust.runtime.workers import Threads
 from otuclust.sequences.identity import EPSILON, IdentityRule
 from otuclust.sequences.search import Search

@@ -13,7 +13,7 @@ from otuclust.otu.taxonomy.classifier.neighbours import ReferenceIndex
 from otuclust.otu.taxonomy.lineage import Reference, Taxon
 from otuclust.otu.taxonomy.species_links import LEAST_MATCH, species_links
 from otuclust.reads.study import Study
-from otuclust.runtime.progress import Progress, silent
+from otuclust.runtime.log import Progress, silent
 from otuclust.runtime.workers import ONE_THREAD, Threads, Workers
 
 

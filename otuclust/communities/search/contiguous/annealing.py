@@ -19,7 +19,7 @@ from otuclust.communities.search.contiguous.moves import (
 )
 from otuclust.communities.search.layout import Draft, Layout, best_of
 from otuclust.communities.search.sites import recentre
-from otuclust.runtime.compiled import inlined, kernel
+from otuclust.runtime.compiled import borrowed, inlined, kernel
 
 # Centres move after this many steps. The most is what lets Ctrl-C be heard.
 _SWEEPS_AT_ONCE, _LEAST_AT_ONCE, _MOST_AT_ONCE = 200, 60_000, 3_000_000
@@ -91,6 +91,7 @@ def _advance(
     best: Ints,
 ) -> float:
     """Make these sweeps. Returns the score of `best`, which is infinite if no bounds were kept."""
+    instance, state, terrain, scratch = borrowed((instance, state, terrain, scratch))
     books.restore(instance, state)
     record, watched = np.inf, len(best) <= _WATCHED_UP_TO
     for sweep in range(first, last):

@@ -8,7 +8,7 @@ from otuclust.communities.search.contiguous.annealing import anneal_zones
 from otuclust.communities.search.contiguous.mending import mend
 from otuclust.communities.search.layout import Draft, best_of
 from otuclust.communities.search.sites import can_displace, displace
-from otuclust.runtime.progress import Progress
+from otuclust.runtime.log import Progress
 
 # Steps grow with the square of the blocks while they are few, and in proportion once they are many.
 _STEPS_PER_PAIR, _USUAL_STEPS, _FEWEST_SWEEPS = 12_000, 60_000_000, 2000

@@ -1,26 +1,23 @@
 """The compiled steps of the first-order LP solver. Each is a projection on a convex set.
 
-Tables are float32, and their width is a multiple of `LANES`.
+Tables are float32, and their width is a multiple of `FLOATS_PER_VECTOR`.
 """
 
 import numpy as np
 
 from otuclust.arrays import Floats, Ints
-from otuclust.core.lp.first_order.lanes import (
-    LANES,
+from otuclust.runtime.compiled import inlined, kernel
+from otuclust.runtime.instructions import (
+    FLOATS_PER_VECTOR,
     exceeds,
-    fill,
     larger,
     largest,
     load,
-    minus,
-    plus,
+    repeat,
     smaller,
     store,
-    times,
     total,
 )
-from otuclust.runtime.compiled import inlined, kernel
 
 # Every step goes this many times as far as the plain method's. Any factor below 2 converges.
 STRIDE = 1.8
@@ -33,39 +30,40 @@ def step_points(x: Floats, ahead: Floats, costs: Floats, pull: Floats, steps: Fl
 
     An infinite cost forbids an entry. `pull` is cleared for the next step.
     """
-    width, zero = x.shape[1], fill(0.0)
+    width, zero = x.shape[1], repeat(0.0)
+    vectors = width // FLOATS_PER_VECTOR
     for point in range(len(x)):
-        first, last = point * width, (point + 1) * width
-        step, top = fill(steps[point]), fill(-np.inf)
-        for at in range(first, last, LANES):
-            moved = minus(load(x, at), times(step, plus(load(costs, at), load(pull, at))))
+        first, last = point * vectors, (point + 1) * vectors
+        step, top = repeat(steps[point]), repeat(-np.inf)
+        for at in range(first, last):
+            moved = load(x, at) - step * (load(costs, at) + load(pull, at))
             store(ahead, at, moved)
             top = larger(top, moved)
         # Measured from the row's top, so that a long step costs no precision.
-        top, level, previous = fill(largest(top)), np.float32(-1), np.float32(width + 1)
+        top, level, previous = repeat(largest(top)), np.float32(-1), np.float32(width + 1)
         while True:  # Michelot's method: the level rises until its support stops shrinking
             above = count = zero
-            for at in range(first, last, LANES):
-                over = minus(minus(load(ahead, at), top), fill(level))
-                above, count = plus(above, larger(over, zero)), plus(count, exceeds(over, zero))
+            for at in range(first, last):
+                over = load(ahead, at) - top - repeat(level)
+                above, count = above + larger(over, zero), count + exceeds(over, zero)
             support = total(count)
             if not 0 < support < previous:
                 break
             level, previous = level + (total(above) - np.float32(1)) / support, support
-        for at in range(first, last, LANES):
-            chance = larger(minus(minus(load(ahead, at), top), fill(level)), zero)
+        for at in range(first, last):
+            chance = larger(load(ahead, at) - top - repeat(level), zero)
             old = load(x, at)
-            store(ahead, at, minus(plus(chance, chance), old))
-            store(x, at, plus(old, times(fill(STRIDE), minus(chance, old))))
+            store(ahead, at, chance + chance - old)
+            store(x, at, old + repeat(STRIDE) * (chance - old))
             store(pull, at, zero)
 
 
 def form_of(width: int, only_single_pairs: bool) -> tuple[int, ...]:
     """Return the last argument of `step_sets`, which is compiled for each length of it.
 
-    Length 1 or 2 stands for single pairs in so many groups of lanes, and halves the time.
+    Length 1 or 2 stands for single pairs in so many vectors, and halves the time.
     """
-    return (0,) * (min(width // LANES, 3) if only_single_pairs else 3)
+    return (0,) * (min(width // FLOATS_PER_VECTOR, 3) if only_single_pairs else 3)
 
 
 @kernel
@@ -86,40 +84,40 @@ def step_sets(
     They are clipped at level · share. The level moves little, so one step of Newton's method from
     the last one finds it. Two short loops let the processor work on several sets at once.
     """
-    plain, zero, one = len(form) < 3, fill(0.0), np.float32(1)
-    width = len(form) * LANES if plain else ahead.shape[1]
+    plain, zero, one = len(form) < 3, repeat(0.0), np.float32(1)
+    vectors = len(form) if plain else ahead.shape[1] // FLOATS_PER_VECTOR
     for block in range(0, len(levels), _SETS_AT_ONCE):
         end = min(block + _SETS_AT_ONCE, len(levels))
         for s in range(block, end):
-            step, above, slope, least = fill(steps[s]), zero, zero, one
+            step, above, slope, least = repeat(steps[s]), zero, zero, one
             for later in range(1 if plain else starts[s + 1] - starts[s]):
                 pair = s if plain else starts[s] + later
-                a, b = pairs[pair, 0] * width, pairs[pair, 1] * width
+                a, b = pairs[pair, 0] * vectors, pairs[pair, 1] * vectors
                 part = one if plain else share[pair]
-                cap, least = fill(levels[s] * part), min(least, part * part)
-                for i in range(0, width, LANES):
-                    gap = minus(load(ahead, a + i), load(ahead, b + i))
-                    dual = plus(load(duals, pair * width + i), times(step, gap))
-                    size = larger(dual, minus(zero, dual))
-                    above = plus(above, times(fill(part), larger(minus(size, cap), zero)))
-                    slope = plus(slope, times(fill(part * part), exceeds(size, cap)))
+                cap, least = repeat(levels[s] * part), min(least, part * part)
+                for i in range(vectors):
+                    gap = load(ahead, a + i) - load(ahead, b + i)
+                    dual = load(duals, pair * vectors + i) + step * gap
+                    size = larger(dual, zero - dual)
+                    above = above + repeat(part) * larger(size - cap, zero)
+                    slope = slope + repeat(part * part) * exceeds(size, cap)
             change = (total(above) - allowances[s]) / max(total(slope), least)
             levels[s] = max(levels[s] + change, np.float32(0))
         for s in range(block, end):
             # The duals of a slack set go straight to 0, and not through the slow subnormals.
-            step, stride = fill(steps[s]), fill(STRIDE if levels[s] > 0 else 1.0)
+            step, stride = repeat(steps[s]), repeat(STRIDE if levels[s] > 0 else 1.0)
             for later in range(1 if plain else starts[s + 1] - starts[s]):
                 pair = s if plain else starts[s] + later
-                a, b = pairs[pair, 0] * width, pairs[pair, 1] * width
-                cap = fill(levels[s] if plain else levels[s] * share[pair])
-                for i in range(0, width, LANES):
-                    old = load(duals, pair * width + i)
-                    dual = plus(old, times(step, minus(load(ahead, a + i), load(ahead, b + i))))
-                    dual = smaller(larger(dual, minus(zero, cap)), cap)
-                    dual = plus(old, times(stride, minus(dual, old)))
-                    store(duals, pair * width + i, dual)
-                    store(pull, a + i, plus(load(pull, a + i), dual))
-                    store(pull, b + i, minus(load(pull, b + i), dual))
+                a, b = pairs[pair, 0] * vectors, pairs[pair, 1] * vectors
+                cap = repeat(levels[s] if plain else levels[s] * share[pair])
+                for i in range(vectors):
+                    old = load(duals, pair * vectors + i)
+                    dual = old + step * (load(ahead, a + i) - load(ahead, b + i))
+                    dual = smaller(larger(dual, zero - cap), cap)
+                    dual = old + stride * (dual - old)
+                    store(duals, pair * vectors + i, dual)
+                    store(pull, a + i, load(pull, a + i) + dual)
+                    store(pull, b + i, load(pull, b + i) - dual)
 
 
 @kernel

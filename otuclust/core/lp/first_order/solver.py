@@ -4,11 +4,11 @@ import numpy as np
 
 from otuclust.arrays import Floats
 from otuclust.core.lp.first_order.forces import CommunityForce, Force, LoadForce, SetForce
-from otuclust.core.lp.first_order.lanes import LANES
 from otuclust.core.lp.first_order.projections import step_points
 from otuclust.core.lp.first_order.repair import repair
 from otuclust.core.lp.task import Certified, Task
 from otuclust.core.search import effort
+from otuclust.runtime.instructions import FLOATS_PER_VECTOR
 
 _STEPS_IN_A_ROUND = 80
 _AVERAGED = range(_STEPS_IN_A_ROUND - 1, _STEPS_IN_A_ROUND // 2, -5)
@@ -31,7 +31,7 @@ class FirstOrderLP:
 
     def __init__(self, task: Task) -> None:
         soft, (height, width) = task.soft, task.costs.shape
-        padded = -(-width // LANES) * LANES
+        padded = -(-width // FLOATS_PER_VECTOR) * FLOATS_PER_VECTOR
         self.x = np.zeros((height, width))
         self.x[np.arange(height), task.costs.argmin(axis=1)] = 1.0
         self.pull = np.zeros((height, width))  # what the duals add to each cost

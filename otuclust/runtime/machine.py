@@ -1,4 +1,4 @@
-"""How many cores this process may keep busy."""
+"""This process's share of the machine: the cores that it may keep busy, and its memory."""
 
 import math
 import os
@@ -40,3 +40,14 @@ def _quota(group: Path) -> Iterator[int]:
             quota, period = map(int, " ".join((group / name).read_text() for name in names).split())
             if quota > 0 and period > 0:
                 yield math.ceil(quota / period)
+
+
+def give_back_memory() -> None:
+    """Return freed memory to the system.
+
+    glibc keeps what each thread has freed for that thread, so the stages' peaks would add up.
+    """
+    import ctypes
+
+    with suppress(AttributeError, OSError, TypeError):  # another C library
+        ctypes.CDLL(None).malloc_trim(0)

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from otuclust.runtime import cores
+from otuclust.runtime import machine
 
 
 @pytest.fixture(autouse=True)
@@ -25,7 +25,7 @@ def _sixteen_cores(monkeypatch):
 def test_a_batch_jobs_grant(monkeypatch, tmp_path, variables, expected):
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
-    assert cores.usable_cores(tmp_path) == expected
+    assert machine.usable_cores(tmp_path) == expected
 
 
 @pytest.mark.parametrize(
@@ -46,4 +46,4 @@ def test_a_cgroups_quota(tmp_path, membership, files, expected):
     for name, text in (files | {"proc/self/cgroup": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    assert cores.usable_cores(tmp_path) == expected
+    assert machine.usable_cores(tmp_path) == expected
