@@ -188,7 +188,7 @@ class Settings:
 
     def values(self) -> dict[str, Any]:
         """Return the value of every option by name, those of the parts too."""
-        found = {}
+        found: dict[str, Any] = {}
         for field, how in _annotated(type(self)):
             if isinstance(how, Parts):
                 for part in getattr(self, field.name):

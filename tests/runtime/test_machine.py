@@ -8,7 +8,7 @@ from otuclust.runtime import machine
 @pytest.fixture(autouse=True)
 def _sixteen_cores(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
-    for name in cores._GRANTS:
+    for name in machine._GRANTS:
         monkeypatch.delenv(name, raising=False)
 
 
