@@ -3,7 +3,7 @@
 import numpy as np
 
 from otuclust.arrays import Floats, Ints
-from otuclust.sequences.neighbours import Neighbours
+from otuclust.sequences.align import Neighbours
 from otuclust.sequences.search import LEAST_SEEDED_IDENTITY, Search
 
 SLOW_SECONDS = 60

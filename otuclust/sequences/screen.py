@@ -5,7 +5,7 @@ import numpy as np
 from otuclust.arrays import Ints
 from otuclust.runtime.compiled import borrowed, kernel
 from otuclust.runtime.instructions import count_ones
-from otuclust.sequences.banded import within_edits, within_substitutions
+from otuclust.sequences.band_edits import within_edits, within_substitutions
 from otuclust.sequences.packed import Packed
 from otuclust.sequences.seed_index import (
     HIGHEST,

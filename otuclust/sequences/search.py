@@ -8,12 +8,11 @@ import numpy as np
 from otuclust.arrays import Floats, Ints, distinct
 from otuclust.runtime.machine import give_back_memory
 from otuclust.runtime.workers import ONE_THREAD, Workers
-from otuclust.sequences.alignment import FAR, NEAR, align_all
+from otuclust.sequences.align import Neighbours, align_all
 from otuclust.sequences.by_seeds import SeedScan
 from otuclust.sequences.by_sifting import SiftingScan
 from otuclust.sequences.identity import EPSILON, IdentityRule
 from otuclust.sequences.limits import UNLIMITED, Limits
-from otuclust.sequences.neighbours import Neighbours
 from otuclust.sequences.overlap_edits import least_distances
 from otuclust.sequences.packed import pack
 
@@ -116,12 +115,12 @@ class Search:
 
     def align(self, first: Ints, second: Ints, *, far: bool = False) -> Neighbours:
         """Align the given pairs and keep their order. `far` hints that most are far apart."""
-        pairs, cost = np.column_stack([_indices(first), _indices(second)]), FAR if far else NEAR
-        best = align_all(self._packed, self.rule, pairs, cost, self.workers)
+        pairs = np.column_stack([_indices(first), _indices(second)])
+        best = align_all(self._packed, self.rule, pairs, self.workers, far=far)
         if not self.rule.both_strands:
             return best
         pairs = pairs + np.array([0, len(self.sequences)])
-        turned = align_all(self._packed, self.rule, pairs, cost, self.workers)
+        turned = align_all(self._packed, self.rule, pairs, self.workers, far=far)
         better = turned.identity > best.identity
         return Neighbours.chain([best, turned]).where(np.arange(len(pairs)) + better * len(pairs))
 
@@ -174,7 +173,7 @@ class Search:
             give_back_memory()
         for at in range(0, len(pairs), _PAIRS_ALIGNED_AT_ONCE):
             some = pairs[at : at + _PAIRS_ALIGNED_AT_ONCE]
-            found = align_all(self._packed, self.rule, some, NEAR if near else FAR, self.workers)
+            found = align_all(self._packed, self.rule, some, self.workers, far=not near)
             keep = found.identity >= limits.threshold - EPSILON
             parts.append(found.where(keep & (found.differences <= limits.max_differences)))
         return Neighbours.chain(parts)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from otuclust.runtime.workers import ONE_THREAD
-from otuclust.sequences import alignment, identity, long_pairs
+from otuclust.sequences import align, banded, identity
 from otuclust.sequences.identity import IdentityRule
 from otuclust.sequences.packed import pack
 from tests.simulate import family, mutate, parasail_identity, random_sequence, substitute
@@ -31,24 +31,23 @@ def related_and_unrelated(random, lengths, families):
 
 
 @pytest.mark.parametrize("most_cost", [0.0, 0.9], ids=["in lanes", "by wavefront"])
-def test_the_kernels_give_parasails_identity(most_cost):
+def test_the_kernels_give_parasails_identity(most_cost, monkeypatch):
+    monkeypatch.setattr(align, "_MOST_COST_IF_NEAR", most_cost)
     sequences, pairs = related_and_unrelated(Random(2), (3, 9, 30, 90, 260), 30)
-    found = alignment.align_all(
-        pack(sequences, False), IdentityRule(), pairs, most_cost, ONE_THREAD
-    )
+    found = align.align_all(pack(sequences, False), IdentityRule(), pairs, ONE_THREAD)
     assert found.identity.tolist() == [
         parasail_identity(sequences[a], sequences[b]) for a, b in pairs
     ]
 
 
-def test_the_aligner_of_long_pairs_gives_parasails_rows(monkeypatch):
-    monkeypatch.setattr(long_pairs, "_FIRST_BAND", 2)
-    sequences, pairs = related_and_unrelated(Random(3), (4, 25, 200), 10)
-    for pair in pairs:
-        query, target = sorted(
-            (sequences[at].translate(identity._MASK).decode() for at in pair), key=len
-        )
-        assert long_pairs.long_rows(query, target) == identity._parasail_rows(query, target)
+@pytest.mark.parametrize("block_bytes", [1, 1 << 20], ids=["in blocks", "whole"])
+def test_the_aligner_of_single_pairs_gives_parasails_rows(monkeypatch, block_bytes):
+    monkeypatch.setattr(banded, "_FIRST_REACH", 2)
+    monkeypatch.setattr(banded, "_BLOCK_BYTES", block_bytes)
+    sequences, pairs = related_and_unrelated(Random(3), (4, 25, 200), 20)
+    for a, b in pairs:
+        expected = identity.align(sequences[a], sequences[b], IdentityRule(aligner="parasail"))
+        assert identity.align(sequences[a], sequences[b]) == expected
 
 
 def test_pairs_too_long_for_the_lanes():
@@ -56,7 +55,7 @@ def test_pairs_too_long_for_the_lanes():
     root = random_sequence(random, 5200)
     sequences = [mutate(random, root[:length], 300).encode() for length in (300, 2300, 5100, 5200)]
     pairs = np.array(list(combinations(range(4), 2)))
-    found = alignment.align_all(pack(sequences, False), IdentityRule(), pairs, 0.0, ONE_THREAD)
+    found = align.align_all(pack(sequences, False), IdentityRule(), pairs, ONE_THREAD, far=True)
     assert found.identity.tolist() == [
         parasail_identity(sequences[a], sequences[b]) for a, b in pairs
     ]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from otuclust.runtime.compiled import kernel
-from otuclust.sequences.banded import within_edits
+from otuclust.sequences.band_edits import within_edits
 from otuclust.sequences.packed import pack
 from tests.simulate import mutate, random_sequence, substitute
 

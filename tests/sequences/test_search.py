@@ -1,4 +1,5 @@
 import gzip
+from dataclasses import replace
 from itertools import combinations, product
 from random import Random
 
@@ -93,16 +94,18 @@ def test_many_sequences_that_share_prefixes():
         IdentityRule(0.8, True, True, True),
     ],
 )
-def test_every_rule_equals_the_reference_path(rule, threshold):
+def test_every_rule_gives_what_parasail_gives(rule, threshold):
+    pytest.importorskip("parasail")
     random = Random(3)
     sequences = family(random, 120, 20, threshold) + family(random, 120, 20, threshold, True)
     sequences += [reverse_complement(sequence) for sequence in sequences[:8]]
     sequences += [sequences[0][70:] + sequences[20][:70], sequences[1][30:] + sequences[20][:30]]
-    expected = brute_force(sequences, threshold, lambda a, b: identity(a, b, rule))
+    by_parasail = replace(rule, aligner="parasail")
+    expected = brute_force(sequences, threshold, lambda a, b: identity(a, b, by_parasail))
     assert expected != brute_force(sequences, threshold)
-    search = Search(sequences, threshold, rule)
-    assert as_dict(search.within()) == expected
-    assert search.identities(*np.array(list(expected)).T).tolist() == list(expected.values())
+    for search in (Search(sequences, threshold, each) for each in (rule, by_parasail)):
+        assert as_dict(search.within()) == expected
+        assert search.identities(*np.array(list(expected)).T).tolist() == list(expected.values())
 
 
 def test_between_and_stricter_queries_agree_with_within():
