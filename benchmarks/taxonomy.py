@@ -26,13 +26,13 @@ from taxonomy_splits import (
     write_sintax,
 )
 
-from otuclust.otu.taxonomy.classifier.classify import Guess, guesses, lowest_sure
-from otuclust.otu.taxonomy.classifier.neighbours import ReferenceIndex
-from otuclust.otu.taxonomy.lineage import Lineage, Reference
-from otuclust.otu.taxonomy.settings import MIN_CONFIDENCE
-from otuclust.otu.taxonomy.text.dialects import table_lineages
 from otuclust.reads.fastx import read_records, write_fasta
 from otuclust.sequences.identity import reverse_complement
+from otuclust.taxonomy.classifier import Prediction, lowest_confident, predictions
+from otuclust.taxonomy.lineages import Lineage, Reference
+from otuclust.taxonomy.parsing import table_lineages
+from otuclust.taxonomy.search import ReferenceIndex
+from otuclust.taxonomy.settings import MIN_CONFIDENCE
 
 REFERENCES = {"gold": "gold_named_v4", "GenBank": "genbank_named_v4"}
 UNITE = "formats/taxonomy/unite_general.fa.gz"
@@ -41,9 +41,9 @@ EDGES = (0, 0.2, 0.4, 0.6, 0.8, 0.9, 1)
 SCORES = ["Genus: otuclust", "SINTAX", "Species: otuclust", "SINTAX"]
 
 
-def ours(split: Split) -> list[list[Guess]]:
+def ours(split: Split) -> list[list[Prediction]]:
     index = ReferenceIndex(split.reference)
-    found = {query: list(guesses(index, query)) for query in set(split.queries.sequences)}
+    found = {query: list(predictions(index, query)) for query in set(split.queries.sequences)}
     return [found[query] for query in split.queries.sequences]
 
 
@@ -65,10 +65,10 @@ def sintax(split: Split) -> list[Lineage]:
     return [found[query] for query in split.queries.sequences]
 
 
-def scores(split: Split, found: list[list[Guess]]) -> list[str]:
+def scores(split: Split, found: list[list[Prediction]]) -> list[str]:
     """Return "right / wrong" for each of SCORES."""
-    chosen = (lowest_sure(each, MIN_CONFIDENCE) for each in found)
-    tools = [guess.lineage if guess else () for guess in chosen], sintax(split)
+    chosen = (lowest_confident(each, MIN_CONFIDENCE) for each in found)
+    tools = [prediction.lineage if prediction else () for prediction in chosen], sintax(split)
     cells = []
     for rank in ("genus", "species"):
         for lineages in tools:

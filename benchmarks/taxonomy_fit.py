@@ -30,10 +30,9 @@ from taxonomy_splits import (
     without,
 )
 
-from otuclust.otu.taxonomy.classifier.evidence import CANDIDATES, Neighbourhood
-from otuclust.otu.taxonomy.classifier.model import WEIGHTS_FILE, Model
-from otuclust.otu.taxonomy.classifier.neighbours import ReferenceIndex
-from otuclust.otu.taxonomy.lineage import Reference
+from otuclust.taxonomy.classifier import CANDIDATE_COUNT, WEIGHTS_FILE, Neighbourhood, RankModel
+from otuclust.taxonomy.lineages import Reference
+from otuclust.taxonomy.search import ReferenceIndex
 
 UNITS = {"species": 4, "genus": 10, "family": 3, "order": 2, "class": 2, "phylum": 2, "domain": 0}
 SHRINKAGE = 1e-4
@@ -48,7 +47,7 @@ class Trial(NamedTuple):
 
 class Examples(NamedTuple):
     evidence: np.ndarray  # examples × candidates × measures; NaN where there is no candidate
-    answer: np.ndarray  # the right candidate, or CANDIDATES for none
+    answer: np.ndarray  # the right candidate, or CANDIDATE_COUNT for none
     weight: np.ndarray
     half: np.ndarray  # 0 or 1, by the query's genus
 
@@ -177,15 +176,15 @@ def gather(gold_file: Path) -> dict[str, Examples]:
 
 
 def examples_of(evidence: np.ndarray, names: list[str], rank: str, weights: Counter) -> Iterator:
-    padded = np.full((CANDIDATES, evidence.shape[1]), np.nan)
+    padded = np.full((CANDIDATE_COUNT, evidence.shape[1]), np.nan)
     padded[: len(evidence)] = evidence
     for lineage, weight in weights.items():
         if truth := name_at(lineage, rank):
             half = zlib.crc32(lineage[-2].name.encode()) % 2
-            yield padded, names.index(truth) if truth in names else CANDIDATES, weight, half
+            yield padded, names.index(truth) if truth in names else CANDIDATE_COUNT, weight, half
 
 
-def fit(examples: Examples, units: int) -> Model:
+def fit(examples: Examples, units: int) -> RankModel:
     """Maximise the likelihood of the right answers, with the weights shrunk a little."""
     absent = np.isnan(examples.evidence[:, :, 0])
     mean = np.nanmean(examples.evidence, axis=(0, 1))
@@ -193,12 +192,12 @@ def fit(examples: Examples, units: int) -> Model:
     scaled = np.nan_to_num((examples.evidence - mean) / spread).reshape(-1, len(mean))
     inputs = np.column_stack([np.ones(len(scaled)), scaled]).astype(np.float32)
     weight = examples.weight[:, None] / examples.weight.sum()
-    right = examples.answer[:, None] == np.arange(CANDIDATES)
+    right = examples.answer[:, None] == np.arange(CANDIDATE_COUNT)
     width = inputs.shape[1]
 
-    def unpacked(flat: np.ndarray) -> Model:
+    def unpacked(flat: np.ndarray) -> RankModel:
         linear, hidden, output = np.split(flat, [width, width * (1 + units)])
-        return Model(linear, hidden.reshape(width, units), output)
+        return RankModel(linear, hidden.reshape(width, units), output)
 
     def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
         linear, hidden, output = unpacked(flat.astype(np.float32))
@@ -217,11 +216,11 @@ def fit(examples: Examples, units: int) -> Model:
     unscale = np.diag(np.append(1, 1 / spread))
     unscale[0, 1:] = -mean / spread
     linear, hidden, output = unpacked(best)
-    return Model(unscale @ linear, unscale @ hidden, output)
+    return RankModel(unscale @ linear, unscale @ hidden, output)
 
 
 def held_out(examples: Examples, units: int) -> list[str]:
-    """Fit on half the genera, and say how often the guesses for the others are right."""
+    """Fit on half the genera, and say how often the predictions for the others are right."""
     chances, right = np.zeros(len(examples.answer)), np.zeros(len(examples.answer))
     for half in (0, 1):
         model = fit(Examples(*(column[examples.half != half] for column in examples)), units)

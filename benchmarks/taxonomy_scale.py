@@ -16,8 +16,8 @@ import numpy as np
 from common import OTUCLUST, Usage, measure, print_table
 from taxonomy_splits import name_at, named, one_of_each_species, region, write_sintax
 
-from otuclust.otu.taxonomy.lineage import RANKS, Level, Lineage, Reference
 from otuclust.reads.fastx import write_fasta
+from otuclust.taxonomy.lineages import RANKS, Level, Lineage, Reference
 
 THREADS = 2
 _BASES = np.frombuffer(b"ACGT", np.uint8)

@@ -10,9 +10,9 @@ from pathlib import Path
 from common import data_folder
 
 from otuclust.otu.calibration.primers import cut_region
-from otuclust.otu.taxonomy.lineage import Level, Lineage, Reference, species_of
-from otuclust.otu.taxonomy.reference_file import read_reference
 from otuclust.reads.fastx import read_records, write_fasta
+from otuclust.taxonomy.files import read_reference
+from otuclust.taxonomy.lineages import Level, Lineage, Reference, species_of
 
 PRIMERS = {
     "V4": (b"GTGYCAGCMGCCGCGGTAA", b"GGACTACNVGGGTWTCTAAT"),

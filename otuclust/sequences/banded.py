@@ -34,14 +34,14 @@ _N, _GAP = b"N-"
 _at = np.uintp  # an unsigned index spares Numba's check for negative ones
 
 
-class Scores(NamedTuple):
+class Scoring(NamedTuple):
     match: int
     mismatch: int
     gap_open: int  # the cost of a gap's first base
     gap_extend: int
 
 
-def align_in_band(query: bytes, target: bytes, scores: Scores) -> tuple[bytes, bytes]:
+def align_in_band(query: bytes, target: bytes, scores: Scoring) -> tuple[bytes, bytes]:
     """Return the rows of the query and the target. The query is not the longer."""
     band = _Band(query, target, scores, _FIRST_REACH)
     while band.reach < min(band.needed_reach, len(query)):
@@ -59,7 +59,7 @@ def _with_gaps(sequence: bytes, has_base: Ints) -> bytes:
 class _Band:
     """A filled band. `needed_reach` is the reach at which no path outside could be as good."""
 
-    def __init__(self, query: bytes, target: bytes, scores: Scores, reach: int) -> None:
+    def __init__(self, query: bytes, target: bytes, scores: Scoring, reach: int) -> None:
         m, n = len(query), len(target)
         self.reach, self._scores = reach, scores
         self._query, self._target = np.frombuffer(query, np.uint8), np.frombuffer(target, np.uint8)
@@ -114,7 +114,7 @@ class _Band:
 def _fill_block(
     query: Ints,
     target: Ints,
-    scores: Scores,
+    scores: Scoring,
     reach: int,
     top: int,
     best: Ints,

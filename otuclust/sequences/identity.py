@@ -145,9 +145,9 @@ _LENGTH_FOR_32_BITS = 8000
 
 
 def _builtin_rows(query: bytes, target: bytes) -> tuple[bytes, bytes]:
-    from otuclust.sequences.banded import Scores, align_in_band  # loads Numba
+    from otuclust.sequences.banded import Scoring, align_in_band  # loads Numba
 
-    return align_in_band(query, target, Scores(MATCH, MISMATCH, GAP_OPEN, GAP_EXTEND))
+    return align_in_band(query, target, Scoring(MATCH, MISMATCH, GAP_OPEN, GAP_EXTEND))
 
 
 def _parasail_rows(query: bytes, target: bytes) -> tuple[bytes, bytes]:

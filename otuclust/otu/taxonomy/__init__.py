@@ -1,1 +1,1 @@
-"""References, lineages and the names of OTUs."""
+# FORWARD

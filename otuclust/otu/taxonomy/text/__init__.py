@@ -1,1 +1,1 @@
-"""Lineages as databases and classifiers write them."""
+# FORWARD

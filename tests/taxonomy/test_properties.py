@@ -9,12 +9,9 @@ from hypothesis import strategies as st
 from otuclust.errors import InputError
 from otuclust.otu.scoring.catalogue import read_members
 from otuclust.otu.scoring.clstr import read_clstr
-from otuclust.otu.taxonomy.classifier.tree import tree_of
-from otuclust.otu.taxonomy.label_files import read_labels
-from otuclust.otu.taxonomy.lineage import RANKS, Level, Taxon, padded_labels, tiers_of
-from otuclust.otu.taxonomy.reference_file import read_reference
-from otuclust.otu.taxonomy.taxonomy_table import read_taxonomy, write_taxonomy
-from otuclust.otu.taxonomy.text.dialects import header_lineages, table_lineages
+from otuclust.taxonomy.files import read_labels, read_reference, read_taxonomy, write_taxonomy
+from otuclust.taxonomy.lineages import RANKS, Level, Taxon, padded_labels, tiers_of, tree_of
+from otuclust.taxonomy.parsing import header_lineages, table_lineages
 from tests.support import artifact, put
 
 seeded = settings(
@@ -104,7 +101,7 @@ def test_any_text_gives_a_lineage_in_order(texts):
         assert tiers_of(lineage) == sorted(set(tiers_of(lineage)))
     assert len({len(labels) for labels in padded_labels(list(map(Taxon, found)))}) == 1
     if any(found):
-        assert tree_of(found).sequences.max() <= len(found)
+        assert tree_of(found).sequence_counts.max() <= len(found)
 
 
 @seeded

@@ -4,12 +4,14 @@ from types import SimpleNamespace
 import pytest
 
 from otuclust.otu.constraints.curve import bundled_curve
-from otuclust.otu.options import ClusterOptions
-from otuclust.otu.pipeline import cluster_study
-from otuclust.otu.taxonomy.lineage import Reference
-from otuclust.otu.taxonomy.reference_names import ReferenceNames
-from otuclust.otu.taxonomy.text.dialects import header_lineages
+from otuclust.otu.names import ReferenceMatcher
+from otuclust.runtime.log import Log
+from otuclust.runtime.workers import ONE_THREAD
+from otuclust.sequences.identity import IdentityRule
+from otuclust.taxonomy.lineages import Reference
+from otuclust.taxonomy.parsing import header_lineages
 from tests.simulate import random_sequence, study_of, substitute
+from tests.support import cluster, fasta, put
 
 ROOT = random_sequence(random.Random(0), 200)
 
@@ -23,11 +25,12 @@ def header(species):
     return f"r;tax=f:Aceae,g:{species.split()[0]},s:{species.replace(' ', '_')};"
 
 
-def matches_of(reads, labelled, **options):
+def matches_of(reads, labelled, curve=None):
     lineages = header_lineages(header(species) for species, _ in labelled)
     reference = Reference("r", [sequence.encode() for _, sequence in labelled], lineages)
-    links, notices = ReferenceNames(reference, ClusterOptions(**options)).links(study_of(reads))
-    return SimpleNamespace(links=links, notices=notices)
+    log = Log()
+    matcher = ReferenceMatcher(reference, 0.97, IdentityRule(), ONE_THREAD, log)
+    return SimpleNamespace(links=matcher.links(study_of(reads), curve), notices=log.notices)
 
 
 def bounds(matches):
@@ -37,16 +40,16 @@ def bounds(matches):
 
 def test_a_must_link_overrides_the_nearest_centre():
     reads = {step(0): 9, step(8): 8, step(3): 7}
-    matches = matches_of(
-        reads, [("Aa alba", step(0)), ("Aa nigra", step(8)), ("Aa nigra", step(3))]
-    )
+    labelled = [("Aa alba", step(0)), ("Aa nigra", step(8)), ("Aa nigra", step(3))]
+    matches = matches_of(reads, labelled)
     assert bounds(matches) == {(1, 2): 0} and matches.links.names == ["Aa nigra"]
-    assert cluster_study(study_of(reads), ClusterOptions()).otu.tolist() == [0, 1, 0]
-    assert cluster_study(study_of(reads), ClusterOptions(), [matches.links]).otu.tolist() == [
-        0,
-        1,
-        1,
-    ]
+
+    put("r.fa", fasta(*((header(species), sequence) for species, sequence in labelled)))
+    put("q.fa", fasta(*((f"q{size};size={size}", sequence) for sequence, size in reads.items())))
+    for options, partner in (((), "q9"), (("--reference", "r.fa"), "q8")):
+        rows = cluster("q.fa", "--conspecific", "none", *options).rows("members.tsv")
+        otu_of = {row["sequence_id"]: row["otu_id"] for row in rows}
+        assert otu_of["q9"] != otu_of["q8"] and otu_of["q7"] == otu_of[partner]
 
 
 def test_an_ambiguous_match_links_softly():

@@ -3,11 +3,9 @@ import random
 import pytest
 
 from otuclust.errors import InputError
-from otuclust.otu.taxonomy.label_files import read_labels
-from otuclust.otu.taxonomy.lineage import species_of
-from otuclust.otu.taxonomy.reference_file import read_reference
-from otuclust.otu.taxonomy.text.dialects import header_lineages, table_lineages
-from otuclust.otu.taxonomy.text.names import species_name
+from otuclust.taxonomy.files import read_labels, read_reference
+from otuclust.taxonomy.lineages import species_of
+from otuclust.taxonomy.parsing import header_lineages, species_name, table_lineages
 
 PATH = "Bacteria;Firmicutes;Bacilli;Bacillales;Bacillaceae;Bacillus"
 UPPER = "d__Bacteria p__Firmicutes c__Bacilli o__Bacillales f__Bacillaceae g__Bacillus".split()  # noqa: SIM905

@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from otuclust.otu.taxonomy.composition import composition_charts
-from otuclust.otu.taxonomy.label_files import read_labels
-from otuclust.otu.taxonomy.lineage import Taxon, padded_labels
-from otuclust.otu.taxonomy.taxonomy_table import read_taxonomy
-from otuclust.otu.taxonomy.text.dialects import table_lineages
+from otuclust.taxonomy.composition import composition_charts
+from otuclust.taxonomy.files import read_labels, read_taxonomy
+from otuclust.taxonomy.lineages import Taxon, padded_labels
+from otuclust.taxonomy.parsing import table_lineages
 from tests.simulate import substitute
 from tests.support import A, B, C, artifact, cluster, fasta, put
 

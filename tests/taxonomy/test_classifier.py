@@ -3,16 +3,14 @@ import random
 import numpy as np
 import pytest
 
-from otuclust.otu.taxonomy.best_matches import best_matches
-from otuclust.otu.taxonomy.classifier.classify import classify_all
-from otuclust.otu.taxonomy.classifier.neighbours import ReferenceIndex
-from otuclust.otu.taxonomy.classifier.overlaps import DIFFERENT, UNCOMPARED, overlaps
-from otuclust.otu.taxonomy.classifier.words import WORD, encode, index_words, shared_words
-from otuclust.otu.taxonomy.lineage import Level, Reference
-from otuclust.otu.taxonomy.reference_file import read_reference
-from otuclust.otu.taxonomy.settings import MIN_CONFIDENCE
 from otuclust.runtime.workers import ONE_THREAD, Threads
 from otuclust.sequences.identity import IdentityRule, identity
+from otuclust.taxonomy.classifier import classify_all
+from otuclust.taxonomy.files import read_reference
+from otuclust.taxonomy.lineages import Level, Reference
+from otuclust.taxonomy.search import DIFFERENT, UNCOMPARED, ReferenceIndex, compare_sites
+from otuclust.taxonomy.settings import MIN_CONFIDENCE
+from otuclust.taxonomy.words import WORD_LENGTH, encode, index_words, shared_words
 from tests.simulate import substitute
 from tests.support import artifact, cluster, dna, fasta, put, turned
 
@@ -135,7 +133,7 @@ def test_shared_words_equal_a_count_by_sets():
     shared, words = shared_words(
         index_words([r.encode() for r in references], ONE_THREAD), query.encode()
     )
-    own = [query[at : at + WORD] for at in range(words)]
+    own = [query[at : at + WORD_LENGTH] for at in range(words)]
     expected = [sum(w in r or turned(w) in r for w in own) for r in references[::50]]
     assert words == 192 and shared[-1] == 192 and np.abs(shared[::50] - expected).max() <= 4
 
@@ -148,15 +146,17 @@ def test_overlap_scores_equal_parasail():
         query = with_indel(mutated(whole[100:350], seed % 25, seed), generator)
         reference = whole[generator.choice([0, 130]) : generator.choice([300, 500])]
         expected = parasail.sg(query, reference, 7, 1, scores).score
-        found = overlaps(query.encode(), encode([reference.encode(), turned(reference).encode()]))
-        assert found.score.tolist() == [expected, expected]
+        found, _ = compare_sites(
+            query.encode(), encode([reference.encode(), turned(reference).encode()])
+        )
+        assert found.tolist() == [expected, expected]
 
 
 def test_a_gap_is_one_difference_and_an_ambiguous_base_none():
     whole = dna(3, 300)
     query = substitute(whole[20:100], 10) + whole[130:200] + "N" + whole[201:280]
     for strand in (whole, turned(whole)):
-        [sites] = overlaps(query.encode(), encode([strand.encode()])).sites
+        _, [sites] = compare_sites(query.encode(), encode([strand.encode()]))
         first, gap = np.flatnonzero(sites == DIFFERENT)
         assert first == 10 and abs(gap - 80) < 4
         assert np.flatnonzero(sites == UNCOMPARED).tolist() == [150]
@@ -174,7 +174,7 @@ def test_best_matches_equal_brute_force(species, rule):
     index = ReferenceIndex(Reference("r", references, [(Level("genus", "A"),)] * len(references)))
     table = np.array([[identity(q, r, rule) for r in index.sequences] for q in queries])
     expected = table * ((table == table.max(axis=1, keepdims=True)) & (table >= 0.97))
-    found = best_matches(index, queries, 0.97, rule, ONE_THREAD).to_dense(len(references))
+    found = index.best_matches(queries, 0.97, rule, ONE_THREAD).to_dense(len(references))
     assert found == pytest.approx(expected) and 0 < expected.any(axis=1).sum() < len(queries)
 
 
@@ -186,8 +186,8 @@ def test_real_genera_of_absent_species(real_data):
         [pair for pair in pairs if (pair[1] in absent) == side] for side in (False, True)
     )
     index = ReferenceIndex(Reference("r", [s for s, _ in kept], [own[:1] for _, own in kept]))
-    guesses = list(classify_all(index, [sequence for sequence, _ in asked], 0))
-    right = np.array([g.lineage == own[:1] for g, (_, own) in zip(guesses, asked, strict=True)])
-    confidence = np.array([guess.confidence for guess in guesses])
+    predictions = list(classify_all(index, [sequence for sequence, _ in asked], 0))
+    right = np.array([g.lineage == own[:1] for g, (_, own) in zip(predictions, asked, strict=True)])
+    confidence = np.array([prediction.confidence for prediction in predictions])
     assert right[confidence >= 0.9].mean() > 0.93 and right[confidence < 0.4].mean() < 0.4
     assert abs(right.mean() - confidence.mean()) < 0.06

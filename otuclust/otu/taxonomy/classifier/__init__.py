@@ -1,1 +1,0 @@
-"""Names for sequences: find their nearest references, then weigh what those are called."""
