@@ -1,1 +1,1 @@
-"""Streams, tables, workbooks and the output folder: what every command reads and writes with."""
+"""What every command reads and writes with: streams, QIIME 2 artifacts, tables and its output."""

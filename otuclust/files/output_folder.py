@@ -1,6 +1,8 @@
 """Outputs that appear whole or not at all, and never in place of an input.
 
-Files are written under a hidden name on the same disk, flushed, and only then renamed.
+Files are written into a hidden *staging* folder on the same disk, and flushed. If the output folder
+is new, or holds only an earlier result, one rename then puts the staging folder in its place. If it
+holds other files too, ours are moved in one by one, and moved back if that fails.
 """
 
 import os
@@ -15,22 +17,11 @@ from pathlib import Path
 from otuclust.errors import InputError, OtuclustError
 from otuclust.runtime.signals import on_forced_exit, uninterrupted
 
-Inputs = Iterable[Path | None]
+Inputs = Iterable[Path | None]  # the files that the run reads
 
+# Arguments of the system call that swaps two folders.
 _AT_FDCWD = -100
 _RENAME_EXCHANGE = 2  # also the value of macOS's RENAME_SWAP
-
-
-def check_folder(folder: Path, *, names: Collection[str], inputs: Inputs, force: bool) -> None:
-    """Refuse now, before any long work, what `output_folder` would refuse later."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, but the output is a folder")
-    _check_targets([folder / name for name in sorted(names)], inputs, force)
-
-
-def check_file(path: Path, *, inputs: Inputs, force: bool) -> None:
-    """Refuse now, before any long work, what `output_file` would refuse later."""
-    _check_targets([path], inputs, force)
 
 
 @contextmanager
@@ -45,18 +36,22 @@ def output_folder(
     inputs = list(inputs)
     check_folder(folder, names=names, inputs=inputs, force=force)
     target = folder.resolve()
-    whole = _can_rename(target, names)
+    by_one_rename = _can_rename(target, names)
     with ExitStack() as stack:
-        staging = stack.enter_context(_staging(target.parent if whole else target, target, folder))
-        if whole and target.exists() and not _make_alike(staging, target):
-            whole, staging = False, stack.enter_context(_staging(target, target, folder))
+        staging = stack.enter_context(
+            _staging(target.parent if by_one_rename else target, target, folder)
+        )
+        if by_one_rename and target.exists() and not _copy_access(staging, target):
+            by_one_rename = False
+            staging = stack.enter_context(_staging(target, target, folder))
         yield staging
         written = {path.name for path in staging.iterdir()}
         for name in written:
             _flush(staging / name)
         check_folder(folder, names={*names, *written}, inputs=inputs, force=force)
         with uninterrupted():
-            if not (whole and _can_rename(target, names) and _move_whole(staging, target)):
+            by_one_rename = by_one_rename and _can_rename(target, names)  # files may have come
+            if not (by_one_rename and _move_whole(staging, target)):
                 _move_files(staging, target, {*names, *written})
 
 
@@ -72,6 +67,18 @@ def output_file(path: Path, *, inputs: Inputs, force: bool) -> Iterator[Path]:
         check_file(path, inputs=inputs, force=force)
         target.parent.mkdir(parents=True, exist_ok=True)
         (staging / path.name).replace(target)
+
+
+def check_folder(folder: Path, *, names: Collection[str], inputs: Inputs, force: bool) -> None:
+    """Refuse now, before any long work, what `output_folder` would refuse later."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, but the output is a folder")
+    _check_targets([folder / name for name in sorted(names)], inputs, force)
+
+
+def check_file(path: Path, *, inputs: Inputs, force: bool) -> None:
+    """Refuse now, before any long work, what `output_file` would refuse later."""
+    _check_targets([path], inputs, force)
 
 
 def _check_targets(targets: list[Path], inputs: Inputs, force: bool) -> None:
@@ -107,6 +114,7 @@ def _can_rename(target: Path, names: Collection[str]) -> bool:
 
 @contextmanager
 def _staging(home: Path, target: Path, shown: Path) -> Iterator[Path]:
+    """Yield a hidden folder in `home`, and remove it afterwards. Errors name `shown` instead."""
     staging = _nearest_existing(home) / f".{target.name[:50]}.partial-{os.urandom(4).hex()}"
     remove = partial(shutil.rmtree, staging, ignore_errors=True)
     try:
@@ -124,7 +132,7 @@ def _staging(home: Path, target: Path, shown: Path) -> Iterator[Path]:
             remove()
 
 
-def _make_alike(staging: Path, target: Path) -> bool:
+def _copy_access(staging: Path, target: Path) -> bool:
     """Give the new folder the old one's owner, group, mode and access lists, if we may.
 
     This comes before any file is written, as files inherit their group and lists from the folder.
@@ -132,10 +140,11 @@ def _make_alike(staging: Path, target: Path) -> bool:
     try:
         wanted = _access(target)
         if _access(staging) != wanted:
-            os.chown(staging, *wanted[:2])
-            for name, value in wanted[3].items():
+            owner, group, mode, attributes = wanted
+            os.chown(staging, owner, group)
+            for name, value in attributes.items():
                 os.setxattr(staging, name, value)
-            staging.chmod(wanted[2])
+            staging.chmod(mode)
         return _access(staging) == wanted
     except (OSError, AttributeError):  # Windows has no chown
         return False

@@ -1,4 +1,7 @@
-"""QIIME 2 artifacts: ZIP archives of UUID/metadata.yaml and UUID/data/. Nothing is unpacked."""
+"""QIIME 2 artifacts (.qza), read in place without unpacking them to disk.
+
+An artifact is a ZIP archive. UUID/metadata.yaml names its type, and its files are in UUID/data/.
+"""
 
 import re
 import zipfile
@@ -10,8 +13,8 @@ from pathlib import Path
 from otuclust.errors import InputError
 from otuclust.files.streams import MEBIBYTE, Stream, decode, decompressed
 
-MAGIC = b"PK\x03\x04"
-LARGEST_MEMBER = 64 << 30  # unpacked
+MAGIC = b"PK\x03\x04"  # the first bytes of any ZIP archive
+LARGEST_MEMBER = 64 << 30  # in bytes, unpacked; this stops an archive that unpacks without end
 
 
 @dataclass(frozen=True)
@@ -21,13 +24,14 @@ class Artifact:
     members: dict[str, str]  # from a name under data/ to its name in the archive
 
     def member(self, name: str) -> str:
+        """Return the name in the archive of a file under data/, for `open_member`."""
         if name not in self.members:
             raise InputError(f"{self.path}: this {self.type} artifact lacks data/{name}")
         return self.members[name]
 
 
 def inspect_artifact(path: Path) -> Artifact | None:
-    """Return None for a ZIP archive of another kind, such as a workbook."""
+    """Read an artifact's type and list its files. Return None for a ZIP archive of another kind."""
     with _open_archive(path) as archive:
         names = archive.namelist()
     metadata = next((name for name in names if re.fullmatch(r"[^/]+/metadata\.yaml", name)), None)

@@ -1,4 +1,9 @@
-"""Opening an input by what it holds: compression, byte-order marks and line ends go here."""
+"""Opening an input, whether it is a file, a pipe or standard input.
+
+`open_input` gives a `Stream` of its bytes, decompressed according to its content and not its name.
+A pipe can be read only once, so a stream keeps its first bytes in `head`, and readers tell the
+format from those. `text_chunks` and `text_lines` then hide byte-order marks and line endings.
+"""
 
 import codecs
 import io
@@ -21,8 +26,43 @@ _COMPRESSIONS = {
     b"\x50\x2a\x4d\x18": ("zst", "zstd"),  # a skippable frame, as pzstd writes first
 }
 _MOST_LAYERS = 2  # a download can compress a compressed file once more
-_HEAD_BYTES = 4096
-_PIECE_BYTES = 1 << 18  # a decompressor that fails loses the piece that it was making
+_HEAD_BYTES = 4096  # enough to tell formats apart
+# A decompressor that fails loses the piece that it was making. So smaller pieces place the damage
+# more exactly, and larger ones are read faster.
+_PIECE_BYTES = 1 << 18
+
+
+@contextmanager
+def open_input(path: Path) -> Iterator["Stream"]:
+    """Open a file, a pipe or `-`, and decompress it whatever its name."""
+    with ExitStack() as stack:
+        try:
+            raw = (
+                sys.stdin.buffer if path == STANDARD_INPUT else stack.enter_context(path.open("rb"))
+            )
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from error
+        yield stack.enter_context(decompressed(Stream(raw, label_of(path))))
+
+
+@contextmanager
+def decompressed(stream: "Stream") -> Iterator["Stream"]:
+    """Yield the stream without its compression, or as it is if it has none."""
+    with ExitStack() as stack:
+        for _ in range(_MOST_LAYERS):
+            for magic, (suffix, packing) in _COMPRESSIONS.items():
+                if stream.head.startswith(magic):
+                    from xopen import xopen
+
+                    source = io.BufferedReader(stream)
+                    unpacked = stack.enter_context(xopen(source, "rb", threads=0, format=suffix))
+                    stream = Stream(unpacked, stream.label, packing)
+                    break
+        yield stream
+
+
+def label_of(path: Path) -> str:
+    return "standard input" if path == STANDARD_INPUT else str(path)
 
 
 class Stream(io.RawIOBase):
@@ -31,7 +71,7 @@ class Stream(io.RawIOBase):
     def __init__(self, source: Any, label: str, packing: str | None = None) -> None:
         self.label = label  # how messages name it
         self._source = source
-        self._packing = packing
+        self._packing = packing  # the name of its compression, for messages
         self._ended = False
         self._fault: InputError | None = None
         self.head = self._unread = self._take(_HEAD_BYTES)
@@ -58,6 +98,7 @@ class Stream(io.RawIOBase):
         return len(data)
 
     def read_whole(self, limit: int) -> bytes:
+        """Read to the end. It is an error if that is more than `limit` bytes."""
         whole = io.BytesIO()
         while chunk := self.read(4 * MEBIBYTE):
             if whole.tell() + len(chunk) > limit:
@@ -68,7 +109,10 @@ class Stream(io.RawIOBase):
         return whole.getvalue()
 
     def _take(self, size: int) -> bytes:
-        """Hold a fault back until the bytes before it are read, so that its place can be told."""
+        """Read from the source. An error waits until the bytes before it have been passed on.
+
+        That way the reader can say how far into the file the damage is.
+        """
         pieces = []
         while size and not self._ended and not self._fault:
             try:
@@ -85,43 +129,11 @@ class Stream(io.RawIOBase):
 
 
 class DamagedStreamError(InputError):
-    """A reader that knows how far it got can add the place to the cause."""
+    """Compressed data is damaged. A reader that knows how far it got can add the place."""
 
     def __init__(self, label: str, cause: str) -> None:
         super().__init__(f"{label}: {cause}")
         self.cause = cause
-
-
-def label_of(path: Path) -> str:
-    return "standard input" if path == STANDARD_INPUT else str(path)
-
-
-@contextmanager
-def open_input(path: Path) -> Iterator[Stream]:
-    """Open a file, a pipe or `-`, and decompress it whatever its name."""
-    with ExitStack() as stack:
-        try:
-            raw = (
-                sys.stdin.buffer if path == STANDARD_INPUT else stack.enter_context(path.open("rb"))
-            )
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from error
-        yield stack.enter_context(decompressed(Stream(raw, label_of(path))))
-
-
-@contextmanager
-def decompressed(stream: Stream) -> Iterator[Stream]:
-    with ExitStack() as stack:
-        for _ in range(_MOST_LAYERS):
-            for magic, (suffix, packing) in _COMPRESSIONS.items():
-                if stream.head.startswith(magic):
-                    from xopen import xopen
-
-                    source = io.BufferedReader(stream)
-                    unpacked = stack.enter_context(xopen(source, "rb", threads=0, format=suffix))
-                    stream = Stream(unpacked, stream.label, packing)
-                    break
-        yield stream
 
 
 def text_chunks(stream: Stream, size: int = 2 * MEBIBYTE) -> Iterator[bytes]:
@@ -130,7 +142,7 @@ def text_chunks(stream: Stream, size: int = 2 * MEBIBYTE) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder("utf-16")("replace")
     if stream.head.startswith(codecs.BOM_UTF8):
         stream.read(len(codecs.BOM_UTF8))
-    after_return = False
+    after_return = False  # a CR LF can fall across two pieces
     while chunk := stream.read(size):
         if wide:
             chunk = decoder.decode(chunk).encode()
@@ -143,7 +155,7 @@ def text_chunks(stream: Stream, size: int = 2 * MEBIBYTE) -> Iterator[bytes]:
 
 
 def text_lines(stream: Stream, longest: int) -> Iterator[tuple[int, str]]:
-    """Yield the lines that are not blank, each with its number."""
+    """Yield the lines that are not blank, with their numbers. `longest` limits their bytes."""
     number, rest = 0, bytearray()
     for chunk in text_chunks(stream):
         whole, ending, start = chunk.rpartition(b"\n")

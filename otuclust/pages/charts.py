@@ -1,4 +1,8 @@
-"""Small charts as inline SVG. Each returns markup in which every label is escaped."""
+"""The reports' charts: lines, histograms and stacked bars. Every label in them is escaped.
+
+Each is markup to put straight into a page, so a report needs no script or library to draw it. Lines
+and histograms are SVG. Stacked bars are HTML, in which long labels wrap and are not cut off.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,75 +17,28 @@ from otuclust.arrays import Floats
 
 # Distinct for the common kinds of colour blindness, as far as eight colours can be.
 PALETTE = ("#1f6fb2", "#e08a00", "#1b9e77", "#c8508f", "#56b4e9", "#b3321f", "#6a51a3", "#7b8794")
+# The palette, with lighter tones for charts of more than eight parts.
+COLOURS = (*PALETTE[:-1], "#f2c14e", "#8fd1b8", "#f0a6c8", "#b5a8d9", "#8c6d46", PALETTE[-1])
 
+# An SVG chart's size and margins, in its own units. The page scales it.
 _WIDTH, _HEIGHT = 560, 320
 _LEFT, _RIGHT, _TOP, _BOTTOM = 74, 30, 14, 48
-_LETTER = 8  # about the width of a character in a wide font
+_LETTER_WIDTH = 8  # about the width of a character in a wide font
+
+_MOST_LABELLED_BARS = 60  # more labelled bars would not fit on a screen or two
+_LONGEST_LABEL = 200  # a label is repeated in each tooltip, so long ones would swell the page
 
 
 @dataclass(frozen=True)
 class Series:
+    """One line, or one set of points, of a line chart."""
+
     name: str  # for the legend and the tooltip; may be empty
     x: ArrayLike
     y: ArrayLike
     style: Literal["line", "dashed", "points", "both"] = "line"
     colour: str | None = None
     labels: Sequence[str] = ()  # written beside the points, where there is room
-
-
-@dataclass(frozen=True)
-class _Axis:
-    low: float
-    high: float
-    ticks: list[float]
-    log: bool = False
-
-    @classmethod
-    def around(cls, values: Floats, log: bool = False, from_zero: bool = False) -> "_Axis":
-        values = values[np.isfinite(values) & ((values > 0) | (not log))]
-        low, high = (float(values.min()), float(values.max())) if len(values) else (1.0, 1.0)
-        if log:
-            first = math.floor(math.log10(low))
-            last = max(math.ceil(math.log10(high)), first + 1)
-            powers = range(first, last + 1, 1 + (last - first) // 7)
-            return cls(10.0**first, 10.0**last, [10.0**power for power in powers], log=True)
-        low = min(low, 0) if from_zero else low
-        span = high - low if high - low > 1e-9 * abs(high) else abs(high) / 10 or 1.0
-        magnitude = 10.0 ** math.floor(math.log10(span / 6))
-        step = next(m * magnitude for m in (1, 2, 5, 10) if m * magnitude >= span / 6.001)
-        step = max(step, 1.0) if span >= 1 and not (values % 1).any() else step
-        first = math.floor(low / step + 1e-9)
-        last = max(math.ceil(high / step - 1e-9), first + 1)
-        return cls(first * step, last * step, [at * step for at in range(first, last + 1)])
-
-    def share(self, values: ArrayLike) -> Floats:
-        scale = np.log10 if self.log else np.asarray
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return (scale(values) - scale(self.low)) / (scale(self.high) - scale(self.low))
-
-
-@dataclass(frozen=True)
-class _Frame:
-    x: _Axis
-    y: _Axis
-
-    def across(self, values: ArrayLike) -> Floats:
-        return _LEFT + self.x.share(values) * (_WIDTH - _LEFT - _RIGHT)
-
-    def down(self, values: ArrayLike) -> Floats:
-        return _HEIGHT - _BOTTOM - self.y.share(values) * (_HEIGHT - _TOP - _BOTTOM)
-
-    def draw(self, x_label: str, y_label: str) -> list[str]:
-        floor, parts = _HEIGHT - _BOTTOM, []
-        for tick, y in zip(self.y.ticks, self.down(self.y.ticks), strict=True):
-            parts.append(f'<path stroke="#dde3ea" d="M{_LEFT} {y:.1f}H{_WIDTH - _RIGHT}"/>')
-            parts.append(_text(_LEFT - 6, y + 4, _short(tick), "end"))
-        for tick, x in zip(self.x.ticks, self.across(self.x.ticks), strict=True):
-            parts.append(f'<path stroke="#dde3ea" d="M{x:.1f} {floor}v5"/>')
-            parts.append(_text(x, floor + 19, _short(tick)))
-        parts.append(_text((_LEFT + _WIDTH - _RIGHT) / 2, floor + 40, x_label))
-        turned = _text(-(_TOP + floor) / 2, 13, y_label)
-        return [*parts, f'<g transform="rotate(-90)">{turned}</g>']
 
 
 def line_chart(
@@ -104,7 +61,7 @@ def line_chart(
     colours = [one.colour or PALETTE[at % len(PALETTE)] for at, one in enumerate(series)]
     parts = frame.draw(x_label, y_label)
     for one, x, y, colour in zip(series, xs, ys, colours, strict=True):
-        parts.append(_draw_series(one, frame.across(x), frame.down(y), colour))
+        parts.append(_draw_series(one, frame.to_x(x), frame.to_y(y), colour))
     named = [(one.name, colour) for one, colour in zip(series, colours, strict=True) if one.name]
     key, key_height = _legend(named if legend and 1 < len(named) <= len(PALETTE) else [])
     return _svg([*parts, *key], _HEIGHT + key_height, f"{y_label} against {x_label}")
@@ -114,26 +71,141 @@ def histogram(edges: ArrayLike, heights: ArrayLike, x_label: str, y_label: str) 
     """Draw bins as `numpy.histogram` returns them: one more edge than heights."""
     bounds, counts = np.asarray(edges, float), np.asarray(heights, float)
     frame = _Frame(_Axis.around(bounds), _Axis.around(counts, from_zero=True))
-    parts, xs = frame.draw(x_label, y_label), frame.across(bounds)
-    for at, top in enumerate(frame.down(counts)):
+    parts, xs = frame.draw(x_label, y_label), frame.to_x(bounds)
+    for at, top in enumerate(frame.to_y(counts)):
         tip = f"{bounds[at]:.4g} to {bounds[at + 1]:.4g}: {counts[at]:,.10g}"
         width = max(xs[at + 1] - xs[at] - 1, 0.5)
         parts.append(_box(xs[at], top, width, _HEIGHT - _BOTTOM - top, PALETTE[0], tip))
     return _svg(parts, _HEIGHT, f"{y_label} by {x_label}")
 
 
+def stacked_bar_chart(
+    labels: Sequence[str],
+    parts: Sequence[str],
+    values: ArrayLike,
+    value_label: str,
+    *,
+    colours: Sequence[str] = COLOURS,
+    as_shares: bool = False,
+) -> Markup:
+    """Draw a bar for each label from its row of `values`, which has a column for each part.
+
+    With `as_shares` all bars are equally long. Many bars are drawn thin, and named only when
+    pointed at. A piece of a bar takes about 100 bytes, so draw a few hundred bars at most.
+    """
+    table = np.asarray(values, float).reshape(len(labels), len(parts))
+    totals = table.sum(axis=1)
+    key = [(part[:_LONGEST_LABEL], colours[at % len(colours)]) for at, part in enumerate(parts)]
+    thin, longest = len(labels) > _MOST_LABELLED_BARS, totals.max(initial=0)
+    layout = Markup("<div>{1}</div>" if thin else "<span>{0}</span><div>{1}</div><b>{2:,.10g}</b>")
+    rows = []
+    for label, row, total in zip(labels, table, totals, strict=True):
+        shown = label[:_LONGEST_LABEL]
+        bar = _bar(shown, key, row.tolist(), total, total if as_shares else longest)
+        rows.append(layout.format(shown, bar, total))
+    entry = Markup('<li><i style="background:{}"></i>{}</li>')
+    entries = Markup().join(entry.format(colour, name) for name, colour in key)
+    return Markup(
+        '<div class="bars{}" role="img" aria-label="{}">{}</div><ul class="bars-key">{}</ul>'
+    ).format(" thin" if thin else "", value_label, Markup().join(rows), entries)
+
+
+def _bar(
+    label: str, key: list[tuple[str, str]], values: list[float], total: float, full_width: float
+) -> Markup:
+    piece = Markup('<i style="width:{:.2%};background:{}" title="{}"></i>')
+    return Markup().join(
+        piece.format(
+            value / full_width, colour, f"{label}\n{name}: {value:,.10g} ({value / total:.1%})"
+        )
+        for (name, colour), value in zip(key, values, strict=True)
+        if value
+    )
+
+
+# The parts of an SVG chart
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """The range of an axis, which ends on round numbers, and its ticks."""
+
+    low: float
+    high: float
+    ticks: list[float]
+    log: bool = False
+
+    @classmethod
+    def around(cls, values: Floats, log: bool = False, from_zero: bool = False) -> "_Axis":
+        values = values[np.isfinite(values) & ((values > 0) | (not log))]
+        low, high = (float(values.min()), float(values.max())) if len(values) else (1.0, 1.0)
+        if log:
+            first = math.floor(math.log10(low))
+            last = max(math.ceil(math.log10(high)), first + 1)
+            powers = range(first, last + 1, 1 + (last - first) // 7)
+            return cls(10.0**first, 10.0**last, [10.0**power for power in powers], log=True)
+        # About six steps of 1, 2 or 5 times a power of ten. Whole numbers get whole steps.
+        low = min(low, 0) if from_zero else low
+        span = high - low if high - low > 1e-9 * abs(high) else abs(high) / 10 or 1.0
+        magnitude = 10.0 ** math.floor(math.log10(span / 6))
+        step = next(m * magnitude for m in (1, 2, 5, 10) if m * magnitude >= span / 6.001)
+        step = max(step, 1.0) if span >= 1 and not (values % 1).any() else step
+        first = math.floor(low / step + 1e-9)
+        last = max(math.ceil(high / step - 1e-9), first + 1)
+        return cls(first * step, last * step, [at * step for at in range(first, last + 1)])
+
+    def share(self, values: ArrayLike) -> Floats:
+        """Return how far along the axis the values lie, from 0 to 1."""
+        scale = np.log10 if self.log else np.asarray
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return (scale(values) - scale(self.low)) / (scale(self.high) - scale(self.low))
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """Two axes. They turn values into positions, where y runs downwards."""
+
+    x: _Axis
+    y: _Axis
+
+    def to_x(self, values: ArrayLike) -> Floats:
+        return _LEFT + self.x.share(values) * (_WIDTH - _LEFT - _RIGHT)
+
+    def to_y(self, values: ArrayLike) -> Floats:
+        return _HEIGHT - _BOTTOM - self.y.share(values) * (_HEIGHT - _TOP - _BOTTOM)
+
+    def draw(self, x_label: str, y_label: str) -> list[str]:
+        floor, parts = _HEIGHT - _BOTTOM, []
+        for tick, y in zip(self.y.ticks, self.to_y(self.y.ticks), strict=True):
+            parts.append(f'<path stroke="#dde3ea" d="M{_LEFT} {y:.1f}H{_WIDTH - _RIGHT}"/>')
+            parts.append(_text(_LEFT - 6, y + 4, _tick_label(tick), "end"))
+        for tick, x in zip(self.x.ticks, self.to_x(self.x.ticks), strict=True):
+            parts.append(f'<path stroke="#dde3ea" d="M{x:.1f} {floor}v5"/>')
+            parts.append(_text(x, floor + 19, _tick_label(tick)))
+        parts.append(_text((_LEFT + _WIDTH - _RIGHT) / 2, floor + 40, x_label))
+        turned = _text(-(_TOP + floor) / 2, 13, y_label)
+        return [*parts, f'<g transform="rotate(-90)">{turned}</g>']
+
+
 def _draw_series(series: Series, x: Floats, y: Floats, colour: str) -> str:
+    """Draw a series at these positions. A label that would cover an earlier one is left out."""
     points = np.column_stack([x, y])
     parts = [f"<title>{escape(series.name)}</title>"] if series.name else []
     written: list[tuple[float, float]] = []
     for (left, top), label in zip(points, series.labels, strict=False):
-        if any(abs(left - x) < _LETTER * len(label) and abs(top - y) < 14 for x, y in written):
+        if any(
+            abs(left - x) < _LETTER_WIDTH * len(label) and abs(top - y) < 14 for x, y in written
+        ):
             continue
         written.append((left, top))
-        anchor, gap = ("end", -7) if left + _LETTER * len(label) > _WIDTH - 10 else ("start", 7)
+        anchor, gap = (
+            ("end", -7) if left + _LETTER_WIDTH * len(label) > _WIDTH - 10 else ("start", 7)
+        )
         parts.append(_text(left + gap, max(top - 7, 11), label, anchor))
+
     points = points[np.isfinite(points).all(axis=1)]
-    points = points[np.diff(points.round(), axis=0, prepend=np.nan).any(axis=1)]
+    on_new_pixel = np.diff(points.round(), axis=0, prepend=np.nan).any(axis=1)
+    points = points[on_new_pixel]
     if series.style != "points":
         path = " ".join(f"{left:.1f},{top:.1f}" for left, top in points)
         dashes = ' stroke-dasharray="6 4"' if series.style == "dashed" else ""
@@ -145,10 +217,11 @@ def _draw_series(series: Series, x: Floats, y: Floats, colour: str) -> str:
 
 
 def _legend(entries: list[tuple[str, str]]) -> tuple[list[str], int]:
+    """Return the parts of a legend below the chart, and its height."""
     parts, left, row = [], _LEFT, 0
     for name, colour in entries:
         shown = name if len(name) <= 40 else f"{name[:19]}…{name[-20:]}"
-        width = 34 + _LETTER * len(shown)
+        width = 34 + _LETTER_WIDTH * len(shown)
         if left > _LEFT and left + width > _WIDTH:
             left, row = _LEFT, row + 1
         top = _HEIGHT + 20 * row + 4
@@ -158,7 +231,7 @@ def _legend(entries: list[tuple[str, str]]) -> tuple[list[str], int]:
     return parts, 20 * (row + 1) if entries else 0
 
 
-def _short(value: float) -> str:
+def _tick_label(value: float) -> str:
     for size, letter, least in ((1e9, "G", 1e9), (1e6, "M", 1e6), (1e3, "k", 1e4)):
         if abs(value) >= least:
             return f"{value / size:.6g}{letter}"

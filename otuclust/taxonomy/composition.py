@@ -6,7 +6,7 @@ import numpy as np
 from markupsafe import Markup
 
 from otuclust.arrays import Ints
-from otuclust.pages.bars import COLOURS, stacked_bar_chart
+from otuclust.pages.charts import COLOURS, stacked_bar_chart
 from otuclust.taxonomy.lineages import UNASSIGNED, Lineage, Taxon
 
 _CHARTED_RANKS = ("phylum", "family", "genus")

@@ -13,8 +13,7 @@ from otuclust.errors import InputError
 from otuclust.files import qza
 from otuclust.files.streams import MEBIBYTE, Stream, decode, head_text, open_input, text_lines
 from otuclust.files.table import Table, read_table, write_table
-from otuclust.files.table.cells import key_of
-from otuclust.files.table.numbers import is_number
+from otuclust.files.table.cells import is_number, key_of
 from otuclust.reads.counts import biom
 from otuclust.reads.counts.model import Counts
 from otuclust.reads.fastx import cut_blocks, parse_block

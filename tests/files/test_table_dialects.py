@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from otuclust.errors import InputError
-from otuclust.files.pair_table import read_pairs
 from otuclust.files.table import read_table, table_of_columns, text
+from otuclust.files.table.pairs import read_pairs
 from tests.support import put
 
 ROWS = "a,1,2\nb,3,4\n"
@@ -150,6 +150,6 @@ def test_pieces_may_end_anywhere(monkeypatch, encoding, ending):
     rows = [[f"u{at}", "x" if at < 9 else "é, ñ"] for at in range(40)]
     content = ending.join(["id,v", *(f'{a},"{b}"' for a, b in rows)]).encode(encoding)
     for size in range(40, 52):
-        monkeypatch.setattr(text, "_PIECE", size)
+        monkeypatch.setattr(text, "_PIECE_BYTES", size)
         table = read(gzip.compress(content))
         assert (table.rows, table.row_numbers) == (rows, list(range(2, 42)))

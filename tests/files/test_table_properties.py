@@ -5,10 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from otuclust.files.pair_table import read_pairs
 from otuclust.files.table import read_table, write_table
-from otuclust.files.table.cells import tidy_cell
-from otuclust.files.table.numbers import parse_number
+from otuclust.files.table.cells import parse_number, tidy_cell
+from otuclust.files.table.pairs import read_pairs
 from tests.files.support import damaged, result_or_refusal, rewritten, seeded, workbook
 from tests.files.test_table import SAVED, contents
 from tests.support import put

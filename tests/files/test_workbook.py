@@ -1,8 +1,8 @@
 import pytest
 
 from otuclust.errors import InputError
-from otuclust.files.pair_table import read_pairs
 from otuclust.files.table import read_table
+from otuclust.files.table.pairs import read_pairs
 from tests.files.support import rewritten, workbook
 from tests.support import A, B, C, cluster, fasta, put
 

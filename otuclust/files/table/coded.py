@@ -1,4 +1,9 @@
-"""A table of mostly zeros, too large to hold as text. Each distinct text is kept once."""
+"""Reading a table of counts that is too large to hold as text.
+
+Such a table is mostly zeros, and its other cells repeat. So each distinct text gets a number, its
+*code*, and only the cells that are not 0 are kept. They are not read as numbers here, since it is
+not yet known which rows and columns hold counts.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -10,17 +15,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from otuclust.errors import InputError
-from otuclust.files.table.cells import Clues, Merged, NumberedRow
+from otuclust.files.table.cells import MergedCell, NumberedRow, TableHints, is_number
 from otuclust.files.table.model import MERGED_CAUSE, Table
-from otuclust.files.table.numbers import is_number
 from otuclust.files.table.reader import MAX_CELLS, is_footnote, open_table
 
-MAX_FILLED_CELLS = 250_000_000
-FIXED_CODES = 3  # of 0, 0.0 and a blank, whether they occur or not
+MAX_FILLED_CELLS = 250_000_000  # these take 3 GB
+# The texts 0, 0.0 and a blank have the first codes, whether they occur or not.
+_ZERO, _DECIMAL_ZERO, _BLANK, FIXED_CODES = range(4)
 
-_CELLS_AT_ONCE = 1 << 18
-_ROWS_KEPT = 100
-_NAME_COLUMNS = 3  # in the first few, 0.0 may be a name
+_CELLS_AT_ONCE = 1 << 18  # larger blocks take more memory, and smaller ones more time
+_ROWS_KEPT = 100  # as text, for the caller to judge the layout by
+_NAME_COLUMNS = 3  # in the first few columns, 0.0 may be a name and not a count
 
 Codes = NDArray[np.int32]
 
@@ -48,35 +53,42 @@ class CodedTable:
         return replace(self.top, header=[self.top.header[at] for at in wanted], rows=rows)
 
 
-def read_coded(path: Path, clues: Clues) -> CodedTable:
-    code_of: dict[str, int] = defaultdict(count(FIXED_CODES).__next__, {"0": 0, "0.0": 1, "": 2})
-    parts: list[list[Codes]] = [[np.zeros(0, np.int32)] for _ in range(3)]
+def read_coded(path: Path, hints: TableHints) -> CodedTable:
+    fixed = {"0": _ZERO, "0.0": _DECIMAL_ZERO, "": _BLANK}
+    code_of: dict[str, int] = defaultdict(count(FIXED_CODES).__next__, fixed)
+    parts: list[list[Codes]] = [[np.zeros(0, np.int32)] for _ in range(3)]  # rows, columns, codes
     filled = blank = 0
-    with open_table(path, clues, large=True) as (table, numbered):
-        width, rows = len(table.header), _noted(table, numbered)
+    with open_table(path, hints, large=True) as (table, numbered):
+        width, rows = len(table.header), _noting_rows(table, numbered)
         while block := list(islice(rows, _CELLS_AT_ONCE // width + 1)):
             cells = map(code_of.__getitem__, chain.from_iterable(block))
             codes = np.fromiter(cells, np.int32, len(block) * width).reshape(-1, width)
             counts = codes[:, _NAME_COLUMNS:]
-            counts[counts == 1] = 0
-            if (blank := blank + int((codes == 2).sum())) > MAX_CELLS:
-                raise InputError(
-                    f"{path}: a table may hold at most {MAX_CELLS:,} cells left blank."
-                )
+            counts[counts == _DECIMAL_ZERO] = _ZERO
+
             row, column = np.nonzero(codes)
-            found = row + len(table.row_numbers) - len(block), column, codes[row, column]
+            blank += int((codes == _BLANK).sum())
+            filled += len(row)
+            _check_size(path, blank, filled)
+            first_row = len(table.row_numbers) - len(block)
+            found = first_row + row, column, codes[row, column]
             for part, values in zip(parts, found, strict=True):
                 part.append(np.asarray(values, np.int32))
-            if (filled := filled + len(row)) > MAX_FILLED_CELLS:
-                raise InputError(
-                    f"{path}: a table may hold at most {MAX_FILLED_CELLS:,} cells that are not 0."
-                )
-    joined = [np.concatenate(parts.pop(0)) for _ in range(3)]
+    joined = [np.concatenate(parts.pop(0)) for _ in range(3)]  # each is freed once it is joined
     return CodedTable(table, list(code_of), *joined)
 
 
-def _noted(table: Table, rows: Iterable[NumberedRow]) -> Iterator[list[str]]:
-    """Pass the rows on, and note in the table their numbers and the first of them."""
+def _check_size(path: Path, blank: int, filled: int) -> None:
+    if blank > MAX_CELLS:
+        raise InputError(f"{path}: a table may hold at most {MAX_CELLS:,} cells left blank.")
+    if filled > MAX_FILLED_CELLS:
+        raise InputError(
+            f"{path}: a table may hold at most {MAX_FILLED_CELLS:,} cells that are not 0."
+        )
+
+
+def _noting_rows(table: Table, rows: Iterable[NumberedRow]) -> Iterator[list[str]]:
+    """Pass the rows on. Note all their numbers in `table`, and keep the first rows there too."""
     for number, row in rows:
         if len(table) and is_footnote(row, number > table.row_numbers[-1] + 1):
             table.notices.append(f"{table.path}: row {number} is a footnote, and was skipped.")
@@ -85,6 +97,6 @@ def _noted(table: Table, rows: Iterable[NumberedRow]) -> Iterator[list[str]]:
         if len(table) < _ROWS_KEPT:
             table.rows.append(row)
         for at, cell in enumerate(() if table.delimiter else row):
-            if isinstance(cell, Merged) and is_number(cell):
+            if isinstance(cell, MergedCell) and is_number(cell):
                 raise table.error(-1, at, MERGED_CAUSE)
         yield row

@@ -1,4 +1,10 @@
-"""A table of text cells, and the ways to read a column of it."""
+"""The `Table`: rows of text cells, and the ways to find a column and read it.
+
+A column is read as plain text (`texts`), as names that may be missing (`labels`), as IDs (`ids`,
+`indices`) or as numbers (`numbers`, `grid`). Each of these raises an error that names the file,
+row and column of a bad cell. Data that is already in memory becomes a `Table` too, so that it is
+checked in the same way.
+"""
 
 import math
 import re
@@ -7,30 +13,40 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from otuclust.arrays import Floats, Ints
 from otuclust.errors import InputError
-from otuclust.files.table.cells import NO_VALUE, NO_VALUE_CAUSE, Merged, key_of
-from otuclust.files.table.missing import (
+from otuclust.files.table.cells import (
+    NO_VALUE,
+    NO_VALUE_CAUSE,
+    MarkedText,
+    MergedCell,
+    NumberStyle,
     is_failed_formula,
     is_failed_result,
     is_missing,
     is_missing_name,
+    is_number,
+    key_of,
+    mark_of_file,
+    number_text,
+    read_numbers,
+    tidy_cell,
 )
-from otuclust.files.table.numbers import Style, is_number, mark_of_file, read_numbers
 from otuclust.wording import counted, some_of
 
-SUM_TITLE = re.compile(r"(?i)(grand ?)?totals?:?|sum|summe|gesamt|all")
 MERGED_CAUSE = "merged cells share this number. Give each its own"
 
-_ROWS_PROBED = 200
+# A column is judged by about this many of its cells. More would be surer, and slower.
+_CELLS_PROBED = 200
 _ROW_NUMBER = re.compile(r"0|[1-9][0-9]{0,8}")
 # What R, readr, pandas and spreadsheets call a column that had no title.
 _UNTITLED = re.compile(r"|Unnamed: \d+(\.\d+)*|\.\.\.\d+|__index_level_\d__|level_\d")
 # Titles of row numbers, where the cells bear it out. The second line has those of GIS programs.
-_SERIAL = re.compile(
+_SERIAL_TITLE = re.compile(
     r"#|index|idx|row(s|id|n|no|num|number|names?)?|rn|no|nr|sno|x\d?|(field|column|v)1"
     r"|(ogc)?fid|oid|objectid\d?|gid"
 )
@@ -47,7 +63,7 @@ class Table:
     has_header: bool = True
     delimiter: str = ","  # empty for a workbook
     notices: list[str] = field(default_factory=list)  # guesses that the user should hear of
-    guessed_sheet: str | None = None
+    guessed_sheet: str | None = None  # if the workbook has several, and the user named none
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -77,6 +93,7 @@ class Table:
         return numbered[name] if name in numbered and self.find(name) is None else self.column(name)
 
     def lacks(self, what: str, advice: str = "") -> InputError:
+        """Return the error that the table has no `what`. It lists the columns that there are."""
         present = "Its columns are: " + ", ".join(title[:40] for title in self.header[:20])
         if not self.has_header:
             present = f"The file has no header, so its columns are called 1 to {len(self.header)}"
@@ -84,6 +101,7 @@ class Table:
 
     @property
     def where(self) -> str:
+        """How messages name the table."""
         return (
             f"{self.path}, sheet '{self.guessed_sheet}'" if self.guessed_sheet else f"{self.path}"
         )
@@ -104,8 +122,8 @@ class Table:
         return cells
 
     def probe(self, column: int) -> list[str]:
-        """Return a spread of the cells that are not missing, to judge what a column holds."""
-        rows = self.rows[:: len(self) // _ROWS_PROBED + 1]
+        """Return an even sample of the cells that are not missing, to judge a column by."""
+        rows = self.rows[:: len(self) // _CELLS_PROBED + 1]
         return [row[column] for row in rows if not is_missing(row[column])]
 
     def labels(self, column: int, keep: Collection[str] = ()) -> list[str]:
@@ -163,14 +181,18 @@ class Table:
     ) -> Floats:
         """Return finite numbers within the limits. A missing one is `blank`, or else an error."""
         cells = self.texts(column)
-        # A share holds for each row that it spans; people or seats may be those of all together.
-        if not self.delimiter and most > 1:
-            for row in (row for row, cell in enumerate(cells) if isinstance(cell, Merged)):
-                raise self.error(row, column, MERGED_CAUSE)
-        if blank is not None and most <= 1:  # a missing bound is the strictest, so it must be meant
-            for row in (row for row, cell in enumerate(cells) if is_failed_result(cell)):
-                raise self.error(row, column, f"'{cells[row]}' is not a number. Leave it blank")
-        style = Style(self.delimiter, lambda: self._decimal_mark)
+        is_share = most <= 1
+        # A merged share holds for each of its rows. A merged count of people may be their sum.
+        if not is_share and not self.delimiter:
+            for row, cell in enumerate(cells):
+                if isinstance(cell, MergedCell):
+                    raise self.error(row, column, MERGED_CAUSE)
+        # A missing bound is the strictest one, so it must not come from a failed calculation.
+        if is_share and blank is not None:
+            for row, cell in enumerate(cells):
+                if is_failed_result(cell):
+                    raise self.error(row, column, f"'{cell}' is not a number. Leave it blank")
+        style = NumberStyle(self.delimiter, lambda: self._decimal_mark)
         return read_numbers(
             cells, (least, most), blank, style, lambda row, cause: self.error(row, column, cause)
         )
@@ -197,14 +219,17 @@ class Table:
 
     @cached_property
     def row_number_columns(self) -> list[int]:
-        """The columns that R, pandas and GIS programs add. They are IDs only for want of others."""
-        return [at for at in range(len(self.header)) if self.has_header and self._is_serial(at)]
+        """The columns that R, pandas and GIS programs add. They are IDs only if no other is."""
+        return [
+            at for at in range(len(self.header)) if self.has_header and self._holds_row_numbers(at)
+        ]
 
     @cached_property
     def keys(self) -> list[str]:
+        """The titles, as they are compared."""
         return [key_of(title) for title in self.header]
 
-    def _is_serial(self, column: int) -> bool:
+    def _holds_row_numbers(self, column: int) -> bool:
         title, key = self.header[column], self.keys[column]
         if not is_untitled(title) and not is_serial_title(title):
             return False
@@ -214,10 +239,11 @@ class Table:
         if is_untitled(title):
             return True
         if re.fullmatch(r"x\d?|\D+1", key):  # R and QGIS also give such names to real columns
-            is_alone = not {"y", re.sub(r"\d", "", key) + "2"} & set(self.keys)
-            is_spare = title == "X" and "x" in self.header
-            return (is_spare or (is_alone and title != "x")) and self.counts_rows(column)
-        if key == "row" and {"col", "column"} & set(self.keys):
+            has_no_partner = not {"y", re.sub(r"\d", "", key) + "2"} & set(self.keys)
+            is_beside_real_x = title == "X" and "x" in self.header
+            is_added = is_beside_real_x or (has_no_partner and title != "x")
+            return is_added and self.counts_rows(column)
+        if key == "row" and {"col", "column"} & set(self.keys):  # the cells of a grid
             return False
         is_first = all(map(is_untitled, self.header[:column])) or key.endswith("id")
         return len(set(cells)) == len(cells) if is_first else self.counts_rows(column)
@@ -232,7 +258,8 @@ def is_untitled(title: str) -> bool:
 
 
 def is_serial_title(title: str) -> bool:
-    return _SERIAL.fullmatch(key_of(title)) is not None
+    """Whether this is a title that programs give to a column of row numbers."""
+    return _SERIAL_TITLE.fullmatch(key_of(title)) is not None
 
 
 def as_whole(name: str) -> str:
@@ -243,3 +270,50 @@ def as_whole(name: str) -> str:
 def _rounding_hint(name: str) -> str:
     is_rounded = re.fullmatch(r"\d([.,]\d+)?[eE]\+\d\d", name)
     return ". A long ID was rounded to a number; save the column as text" if is_rounded else ""
+
+
+# Tables that are already in memory
+
+
+def table_of_columns(label: str | Path, columns: Mapping[str, Iterable[object]]) -> Table:
+    """Build a table whose rows are numbered from 1. None and NaN become blank cells."""
+    return _from_values(label, list(columns), list(columns.values()))
+
+
+def table_of_frame(label: str, frame: Any) -> Table:
+    """Build a table from a pandas DataFrame. Its index comes first, as `to_csv` would write it."""
+    if not all(hasattr(frame, name) for name in ("columns", "index", "iloc")):
+        raise InputError(f"{label} must be a path or a DataFrame, not {type(frame).__name__}.")
+    if frame.columns.nlevels > 1:
+        raise InputError(f"{label}: the columns have several levels of names. Keep one.")
+    levels = [
+        frame.index.get_level_values(level)
+        for level, name in enumerate(frame.index.names)
+        if name is None or name not in frame.columns
+    ]
+    columns = [*levels, *(frame.iloc[:, at] for at in range(frame.shape[1]))]
+    values = [map(_frame_value, column, column.isna()) for column in columns]
+    return _from_values(label, [*(level.name for level in levels), *frame.columns], values)
+
+
+def _frame_value(value: object, is_absent: bool) -> object:
+    """pandas has its own mark for what is missing, so the text NA is a name."""
+    if is_absent:
+        return None
+    return MarkedText(value) if isinstance(value, str) and value == "NA" else value
+
+
+def _from_values(label: str | Path, titles: list[Any], columns: list[Any]) -> Table:
+    rows = [list(row) for row in zip(*(map(_cell_text, column) for column in columns), strict=True)]
+    numbers = list(range(1, len(rows) + 1))
+    return Table(Path(label), list(map(_cell_text, titles)), rows, numbers, delimiter="")
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float | np.floating):
+        # One missing value turns a column of whole numbers, such as IDs, into floats.
+        whole = float(value).is_integer() and abs(float(value)) < 1e18
+        return "" if np.isnan(value) else number_text(int(value) if whole else value)
+    if isinstance(value, MarkedText):
+        return value
+    return "" if value is None else tidy_cell(str(value))

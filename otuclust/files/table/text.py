@@ -1,26 +1,33 @@
-"""From the bytes of a CSV file or its kin to numbered rows, a piece at a time."""
+"""Tables as delimited text, such as CSV and TSV: reading their rows, and writing them.
+
+Reading goes from bytes to text, to lines, to cells, a piece at a time, so that a large file is
+never held whole. The encoding and the delimiter are found from the content and not from the name.
+"""
 
 import codecs
 import csv
+import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 
+import numpy as np
+
 from otuclust.errors import InputError
 from otuclust.files.streams import MEBIBYTE, Stream
-from otuclust.files.table.cells import Cells, Clues, NumberedRow
-from otuclust.files.table.numbers import is_number
+from otuclust.files.table.cells import NumberedRow, StoredRows, TableHints, is_number
 
+# In characters. These stop a file that is not a table before it fills the memory.
 MAX_CELL_LENGTH = 1 << 24
 MAX_LINE_LENGTH = 1 << 28
 
 # In order of preference: a comma is more often part of a cell than a semicolon or a tab is.
 _DELIMITERS = "\t;,|"
-_SAMPLE_ROWS = 60
-_PIECE = 4 * MEBIBYTE
+_SAMPLE_ROWS = 60  # the delimiter is judged by these; more would be surer, and slower
+_PIECE_BYTES = 4 * MEBIBYTE  # larger pieces take more memory, and smaller ones more time
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,26 +38,43 @@ _BYTE_ORDER_MARKS = (
 _LINE = re.compile(r"[^\r\n]*(?:\r{0,3}\n|\r)")
 
 
-def text_cells(path: Path, stream: Stream, clues: Clues, most_bytes: int) -> Cells:
+def text_rows(path: Path, stream: Stream, hints: TableHints, most_bytes: int) -> StoredRows:
     notices: list[str] = []
     pieces = _decoded(path, stream, most_bytes, notices)
     sample = next(pieces, "")
-    stated = re.match(r'"?sep=([^"\r\n])"?[\r\n]', sample)
-    delimiter = stated[1] if stated else _find_delimiter(path, sample, clues)
+    stated = re.match(r'"?sep=([^"\r\n])"?[\r\n]', sample)  # a first line that Excel understands
+    delimiter = stated[1] if stated else _find_delimiter(path, sample, hints)
     lines = _lines(path, chain([sample], pieces))
-    rows = _split(path, lines, delimiter, _quotes_only_text(sample[:100_000], delimiter))
-    return Cells(islice(rows, bool(stated), None), delimiter, notices)
+    rows = _split_into_cells(path, lines, delimiter, _quotes_only_text(sample[:100_000], delimiter))
+    return StoredRows(islice(rows, 1 if stated else 0, None), delimiter, notices)
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Write UTF-8 with tabs for a .tsv name and commas otherwise. None and NaN are left blank."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        delimiter = "\t" if path.suffix == ".tsv" else ","
+        writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
+        writer.writerows(map(_cell_to_write, row) for row in chain([header], rows))
+
+
+def as_text(text: str) -> str:
+    """Put an apostrophe before what a spreadsheet would run as a formula. Reading removes it."""
+    is_formula = _FORMULA_START.match(text) and not _SIGNED_NUMBER.fullmatch(text)
+    return f"'{text}" if is_formula else text
+
+
+# From bytes to lines
 
 
 def _decoded(path: Path, stream: Stream, most_bytes: int, notices: list[str]) -> Iterator[str]:
-    """Where no mark states the encoding, the first piece that is not ASCII decides it."""
+    """Yield the text in pieces. Without a byte-order mark, the first that is not ASCII decides."""
     encoding = _marked_encoding(stream.head)
     decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
     unreadable = InputError(
         f"{path}: not a table in UTF-8, UTF-16 or Windows-1252. Save it as CSV UTF-8 or .xlsx."
     )
     size = lines = 0
-    while data := stream.read(_PIECE):
+    while data := stream.read(_PIECE_BYTES):
         size += len(data)
         if size > most_bytes:
             raise InputError(f"{path}: a table may hold at most {most_bytes:,} bytes.")
@@ -81,6 +105,7 @@ def _decoded(path: Path, stream: Stream, most_bytes: int, notices: list[str]) ->
 
 
 def _marked_encoding(head: bytes) -> str | None:
+    """Go by a byte-order mark, or by the zero bytes that UTF-16 has beside each ASCII letter."""
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if head.startswith(mark)), None)
     if marked or head[:200].count(0) < 3:
         return marked
@@ -97,6 +122,7 @@ def _is_utf8(data: bytes, is_last: bool) -> bool:
 
 
 def _lines(path: Path, pieces: Iterable[str]) -> Iterator[str]:
+    """Yield the lines with their endings, which may be those of any system."""
     rest = ""
     for piece in pieces:
         text = rest + piece
@@ -112,48 +138,53 @@ def _lines(path: Path, pieces: Iterable[str]) -> Iterator[str]:
     yield from _LINE.findall(rest + "\n") if rest else ()
 
 
-def _find_delimiter(path: Path, sample: str, clues: Clues) -> str:
-    """Choose the delimiter that reveals known names, then the one with the most even rows."""
+# From lines to cells
+
+
+def _find_delimiter(path: Path, sample: str, hints: TableHints) -> str:
+    """Choose the delimiter that reveals the most known titles, then the most rows of one width."""
     if re.match(r'"[^"\r\n]*"( "[^"\r\n]*")+[\r\n]', sample):  # as R's write.table does
         return " "
     lines = list(islice(filter(str.strip, _lines(path, [sample])), _SAMPLE_ROWS))
-    plain = [line for line in lines if not line.startswith("# ")] or lines
+    lines = [line for line in lines if not line.startswith("# ")] or lines
 
-    def top(delimiter: str) -> list[list[str]]:
+    def rows_by(delimiter: str) -> list[list[str]]:
         rows: list[list[str]] = []
         with suppress(InputError):
-            for _, row in _split(path, iter(plain), delimiter):
+            for _, row in _split_into_cells(path, iter(lines), delimiter):
                 rows.append([cell.strip() for cell in row])
         return rows
 
     def fit(delimiter: str) -> tuple[int, int]:
-        rows = top(delimiter)
+        rows = rows_by(delimiter)
         widths = Counter(len(row) for row in rows if len(row) > 1)
-        return max(map(clues.titles_in, rows), default=0), max(widths.values(), default=0)
+        return max(map(hints.titles_in, rows), default=0), max(widths.values(), default=0)
 
     best = max(_DELIMITERS, key=fit)
-    names, even_rows = fit(best)
-    if even_rows:
+    known_titles, rows_of_one_width = fit(best)
+    if rows_of_one_width or known_titles >= 2:
         return best
-    spaced = top(" ")
-    is_spaced = (
-        re.fullmatch(r"[-+.\deE\s]*", "".join(plain)[:10_000])
-        or fit(" ")[0] > max(names, 1)
-        or sum(clues.values_in(row) > 1 for row in spaced) > sum(map(clues.values_in, top(best)))
-        or (spaced[1:] and all(sum(map(is_number, row[:9])) > 1 for row in spaced[1:]))
-    )
-    return " " if is_spaced and names < 2 else best
+
+    # No row was split. So the table has one column, or else spaces between its columns.
+    spaced = rows_by(" ")
+    has_only_numbers = re.fullmatch(r"[-+.\deE\s]*", "".join(lines)[:10_000])
+    reveals_titles = fit(" ")[0] > 1
+    rows_with_ids = sum(hints.values_in(row) > 1 for row in spaced)
+    reveals_ids = rows_with_ids > sum(map(hints.values_in, rows_by(best)))
+    reveals_numbers = spaced[1:] and all(sum(map(is_number, row[:9])) > 1 for row in spaced[1:])
+    return " " if has_only_numbers or reveals_titles or reveals_ids or reveals_numbers else best
 
 
 def _quotes_only_text(sample: str, delimiter: str) -> bool:
-    """Where every cell is in quotation marks, they say nothing of a cell."""
+    """Whether some cells have no quotation marks. Only then do the marks show that one is text."""
     whole_lines = sample[: max(sample.rfind("\n"), sample.rfind("\r"))]
     return bool(re.sub(rf'"[^"]*"|[\s{re.escape(delimiter)}]', "", whole_lines))
 
 
-def _split(
+def _split_into_cells(
     path: Path, lines: Iterator[str], delimiter: str, keep_quoted_na: bool = False
 ) -> Iterator[NumberedRow]:
+    """Yield each row. With `keep_quoted_na`, "NA" becomes 'NA, which `tidy_rows` keeps as text."""
     csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL_LENGTH))
     mark = re.escape(delimiter)
     quoted_na = re.compile(rf'(?<![^{mark}])"NA"(?![^{mark}\r\n])')
@@ -175,3 +206,19 @@ def _split(
                 cause = f"a cell may hold at most {MAX_CELL_LENGTH:,} characters"
             raise InputError(f"{path}, row {number}: {cause}.") from error
         yield number, row
+
+
+# Writing, so that a spreadsheet runs no cell as a formula
+
+_FORMULA_START = re.compile(r"'*[=+\-@]|[\t\r]")
+_SIGNED_NUMBER = re.compile(r"[-+]\d+(\.\d+)?([eE][-+]?\d+)?")
+
+
+def _cell_to_write(value: object) -> object:
+    if isinstance(value, str):
+        return as_text(value).replace("\r\n", "\n").replace("\r", "\n")
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        return "" if math.isnan(value) else f"{value:.12g}"
+    return value

@@ -1,4 +1,8 @@
-"""From an .xlsx workbook to numbered rows: the right sheet, its formulas and its merged cells."""
+"""The rows of an .xlsx workbook: from the right sheet, with its formulas and merged cells.
+
+openpyxl reads the values. In its quick mode it hides which formulas have no stored value, and which
+cells are merged. Either would look like a blank, so the sheet's XML is searched for them too.
+"""
 
 import io
 import re
@@ -18,47 +22,48 @@ from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 from otuclust.errors import InputError
 from otuclust.files.table.cells import (
     NO_VALUE,
-    Cells,
-    Clues,
-    Literal,
-    Merged,
+    MarkedText,
+    MergedCell,
     NumberedRow,
+    StoredRows,
+    TableHints,
     key_of,
     number_text,
     tidy_rows,
 )
 from otuclust.wording import some_of
 
-_SAMPLE_ROWS = 60
+_SAMPLE_ROWS = 60  # a sheet is judged by these; more would be surer, and slower
 _LAST_ROW = 1 << 20  # of any sheet
 
-Span = tuple[int, int, int, int]  # left, top, right, bottom, from 1
+_Range = tuple[int, int, int, int]  # left, top, right, bottom, from 1
 
 
-def workbook_cells(
-    path: Path, data: bytes, clues: Clues, name: str | None, most_bytes: int
-) -> Cells:
-    with _faults_named(path):
+def workbook_rows(
+    path: Path, data: bytes, hints: TableHints, name: str | None, most_bytes: int
+) -> StoredRows:
+    """Read the sheet with this name or number, or else the one that best fits the hints."""
+    with _plain_errors(path):
         archive = zipfile.ZipFile(io.BytesIO(data))
         if sum(part.file_size for part in archive.filelist) > most_bytes:
             raise InputError(f"{path}: a workbook may unpack to at most {most_bytes:,} bytes.")
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         if name is None:
-            sheet, rivals = _likeliest(path, book, visible, clues)
+            sheet, rivals = _likeliest_sheet(path, book, visible, hints)
         else:
-            sheet, rivals = _named(path, book.worksheets, name), []
-        unvalued, spans = _formulas_and_spans(sheet, _was_never_calculated(archive))
-    rows = _rows(path, sheet, unvalued, spans)
+            sheet, rivals = _named_sheet(path, book.worksheets, name), []
+        without_value, merged = _find_hidden(sheet, _was_never_calculated(archive))
+    rows = _completed_rows(path, sheet, without_value, merged)
     if name is not None or len(visible) < 2:
-        return Cells(rows)
+        return StoredRows(rows)
     others = f", though {some_of(rivals)} would fit too" if rivals else ""
     notice = f"{path} has several sheets; '{sheet.title}' was read{others}."
-    return Cells(rows, notices=[notice], sheet=sheet.title)
+    return StoredRows(rows, notices=[notice], sheet=sheet.title)
 
 
 @contextmanager
-def _faults_named(path: Path) -> Iterator[None]:
+def _plain_errors(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -68,7 +73,10 @@ def _faults_named(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: not a readable .xlsx file. Save it as .xlsx or CSV.") from error
 
 
-def _named(path: Path, sheets: list[Any], name: str) -> Any:
+# Which sheet
+
+
+def _named_sheet(path: Path, sheets: list[Any], name: str) -> Any:
     found = [sheet for sheet in sheets if sheet.title == name]
     found = found or [sheet for sheet in sheets if key_of(sheet.title) == key_of(name)]
     found = found or [sheet for at, sheet in enumerate(sheets, 1) if str(at) == name]
@@ -78,20 +86,23 @@ def _named(path: Path, sheets: list[Any], name: str) -> Any:
     return found[0]
 
 
-def _likeliest(path: Path, book: Any, sheets: list[Any], clues: Clues) -> tuple[Any, list[str]]:
-    """Return the sheet that best fits the clues, and the names of those that fit as well."""
+def _likeliest_sheet(
+    path: Path, book: Any, sheets: list[Any], hints: TableHints
+) -> tuple[Any, list[str]]:
+    """Return the sheet that best fits the hints, and the names of those that fit as well."""
     if len(sheets) == 1:
         return sheets[0], []
-    fits = {sheet: _fit(sheet, clues) for sheet in sheets}
+    fits = {sheet: _fit(sheet, hints) for sheet in sheets}
+    # A sheet whose name says its role comes first, if it is not empty and fits at all.
     enough = min(max(fits.values())[0], 2)
-    called = [
+    well_named = [
         sheet
         for sheet, (known, shape) in fits.items()
-        if known >= enough and shape > 0 and re.search(clues.sheet_words or "$^", sheet.title, re.I)
+        if known >= enough and shape > 0 and re.search(hints.sheet_words or "$^", sheet.title, re.I)
     ]
-    best = max(fits[sheet] for sheet in called or sheets)
-    tied = [sheet for sheet in called or sheets if fits[sheet] == best]
-    if book.active in tied[1:]:
+    best = max(fits[sheet] for sheet in well_named or sheets)
+    tied = [sheet for sheet in well_named or sheets if fits[sheet] == best]
+    if book.active in tied[1:]:  # the user last looked at another than the first
         raise InputError(
             f"{path}: the sheets {some_of([sheet.title for sheet in tied])} fit equally well. "
             "Name the one to read, or save it as a file of its own."
@@ -99,75 +110,42 @@ def _likeliest(path: Path, book: Any, sheets: list[Any], clues: Clues) -> tuple[
     return tied[0], [sheet.title for sheet in tied[1:]]
 
 
-def _fit(sheet: Any, clues: Clues) -> tuple[int, int]:
+def _fit(sheet: Any, hints: TableHints) -> tuple[int, int]:
     """Return how much of the sheet is known, and whether it is a table (2), text (1) or empty."""
     top = [row for _, row in islice(tidy_rows(enumerate(_stored_rows(sheet))), _SAMPLE_ROWS)]
     if not top:
         return -1, 0
-    values = list(map(clues.values_in, top))
-    known = max(*map(clues.titles_in, top), median_high(values), values[0])
+    values = list(map(hints.values_in, top))
+    known = max(*map(hints.titles_in, top), median_high(values), values[0])
     return known, 1 + (2 * sum(len(row) > 1 for row in top) > len(top))
 
 
-def _was_never_calculated(archive: zipfile.ZipFile) -> bool:
-    """Libraries that cannot calculate ask for that on loading. Some store a 0 meanwhile."""
-    names = [name for name in archive.namelist() if name.endswith("workbook.xml")]
-    return any(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(name)) for name in names)
+# Its cells
 
 
-def _formulas_and_spans(sheet: Any, distrust_zero: bool) -> tuple[dict[int, list[int]], list[Span]]:
-    """Return each row's formulas with no value, and the merged ranges. openpyxl hides both."""
-    unvalued: dict[int, list[int]] = {}
-    spans: list[Any] = []
-    with sheet._get_source() as source:
-        xml = source.read()
-    if not re.search(rb"<(\w+:)?(f|mergeCell)[ />]", xml):
-        return unvalued, spans
-    row = 0
-    for _, element in iterparse(io.BytesIO(xml)):
-        tag = element.tag.rpartition("}")[2]
-        if tag == "mergeCell":
-            spans.append(range_boundaries(element.attrib["ref"]))
-        elif tag == "row":
-            row, column = int(element.get("r", row + 1)), 0
-            for cell in element:
-                column = coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else column + 1
-                if cell.find("{*}f") is not None and _lacks_value(cell, distrust_zero):
-                    unvalued.setdefault(row, []).append(column)
-            element.clear()
-    return unvalued, sorted((span for span in spans if all(span)), key=lambda span: -span[1])
-
-
-def _lacks_value(cell: Any, distrust_zero: bool) -> bool:
-    value = cell.findtext("{*}v")
-    if value == "":  # a formula may well give empty text
-        return cell.get("t") != "str"
-    return value is None or (distrust_zero and value == "0")
-
-
-def _rows(
-    path: Path, sheet: Any, unvalued: dict[int, list[int]], spans: list[Span]
+def _completed_rows(
+    path: Path, sheet: Any, without_value: dict[int, list[int]], merged: list[_Range]
 ) -> Iterator[NumberedRow]:
-    """`spans` has the lowest range first."""
+    """Yield the rows with NO_VALUE and merged values filled in. `merged` has the top range last."""
     stored, number = _stored_rows(sheet), 0
-    covering: list[tuple[Span, str]] = []
+    covering: list[tuple[_Range, str]] = []
     while True:
-        with _faults_named(path):
+        with _plain_errors(path):
             row, number = next(stored, None), number + 1
         if row is None:
             return
-        for column in unvalued.get(number, ()):
+        for column in without_value.get(number, ()):
             row[column - 1 : column] = [NO_VALUE]
-        while spans and spans[-1][1] <= number:
-            span = spans.pop()
-            covering += [(span, value) for value in row[span[0] - 1 : span[0]] if value]
-        covering = [(span, value) for span, value in covering if span[3] >= number]
-        is_title = sum(map(bool, row)) < 2  # one value across the sheet
+        while merged and merged[-1][1] <= number:
+            area = merged.pop()
+            covering += [(area, value) for value in row[area[0] - 1 : area[0]] if value]
+        covering = [(area, value) for area, value in covering if area[3] >= number]
+        is_caption = sum(map(bool, row)) < 2  # one value across the sheet is not repeated
         for (left, top, right, _), value in covering:
-            right = left if is_title else right
+            right = left if is_caption else right
             row += [""] * (right - len(row))
             for at in range(left - 1 + (top == number), right):
-                row[at] = Merged(value)
+                row[at] = MergedCell(value)
         yield number, row
 
 
@@ -184,7 +162,7 @@ def _cell_text(cell: Any) -> str:
     if value is None:
         return ""
     if value == "NA" and (cell.style_array.quotePrefix or cell.number_format == "@"):
-        return Literal(value)
+        return MarkedText(value)
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
     if value % 1:
@@ -192,3 +170,39 @@ def _cell_text(cell: Any) -> str:
     # An ID such as 00123 is often stored as a number with the display format 00000.
     shown = cell.number_format or ""
     return str(int(value)).zfill(len(shown) if set(shown) == {"0"} else 0)
+
+
+def _find_hidden(sheet: Any, distrust_zero: bool) -> tuple[dict[int, list[int]], list[_Range]]:
+    """Return the columns of each row's formulas that have no value, and the merged ranges."""
+    without_value: dict[int, list[int]] = {}
+    merged: list[Any] = []
+    with sheet._get_source() as source:
+        xml = source.read()
+    if not re.search(rb"<(\w+:)?(f|mergeCell)[ />]", xml):
+        return without_value, merged
+    row = 0
+    for _, element in iterparse(io.BytesIO(xml)):
+        tag = element.tag.rpartition("}")[2]
+        if tag == "mergeCell":
+            merged.append(range_boundaries(element.attrib["ref"]))
+        elif tag == "row":
+            row, column = int(element.get("r", row + 1)), 0
+            for cell in element:
+                column = coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else column + 1
+                if cell.find("{*}f") is not None and _lacks_value(cell, distrust_zero):
+                    without_value.setdefault(row, []).append(column)
+            element.clear()
+    return without_value, sorted((area for area in merged if all(area)), key=lambda area: -area[1])
+
+
+def _lacks_value(cell: Any, distrust_zero: bool) -> bool:
+    value = cell.findtext("{*}v")
+    if value == "":  # a formula may well give empty text
+        return cell.get("t") != "str"
+    return value is None or (distrust_zero and value == "0")
+
+
+def _was_never_calculated(archive: zipfile.ZipFile) -> bool:
+    """Whether a library wrote the formulas without calculating them. Some store 0 meanwhile."""
+    names = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+    return any(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(name)) for name in names)
