@@ -12,11 +12,11 @@ import numpy as np
 
 from benchmarks.accuracy_peers import run_peers, write_uniques
 from benchmarks.common import OTUCLUST, measure, print_table, run_parts
-from otuclust.otu.calibration.estimate import WELL_FILLED, calibrate
-from otuclust.otu.taxonomy.lineage import Reference, species_numbers
-from otuclust.otu.taxonomy.reference_file import read_reference
+from otuclust.otu.calibrate import WELL_FILLED, calibrate
 from otuclust.reads.fastx import read_records, write_fasta
 from otuclust.runtime.workers import Threads
+from otuclust.taxonomy.files import read_reference
+from otuclust.taxonomy.lineages import Reference, species_numbers
 
 GENBANK_V4 = "references/genbank_named_v4.fasta.gz"
 NO_CONSTRAINTS = ["--conspecific", "none", "--no-triplets"]

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import RESULTS
-from otuclust.otu.close_pairs import close_pairs
+from otuclust.otu.neighbours import close_pairs
 from otuclust.reads.fastx import read_records, write_fasta
 from otuclust.sequences.search import Search
 

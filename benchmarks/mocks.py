@@ -15,7 +15,7 @@ from benchmarks.accuracy_peers import run_vsearch, write_uniques
 from benchmarks.accuracy_simulation import simulate_reads
 from benchmarks.common import RESULTS, print_table, run_parts
 from benchmarks.vsearch_pipeline import pairs_in, run_pipeline
-from otuclust.otu.formats.uc import read_uc
+from otuclust.otu.other_formats import read_uc
 from otuclust.reads.fastx import read_records, write_fasta
 from otuclust.sequences.identity import EPSILON, identity
 from otuclust.sequences.search import Search

@@ -1,7 +1,15 @@
 """Options, each declared once as a field of a dataclass.
 
 The command's flag, the function's keyword, the check and the entry in report.json all come from
-that declaration. A command's `--help` imports this module, so it needs the standard library alone.
+that declaration:
+
+    @dataclass(frozen=True, kw_only=True)
+    class SampleSettings(Settings):
+        draws: Annotated[int, Option(Count(), "How many tables to draw.")] = 100
+
+`Option` gives the help and the `Kind` of value. `Settings` is the base of such dataclasses, and
+`takes_options` turns one into a function's parameters. A command's `--help` imports this module,
+so it uses only the standard library.
 """
 
 import inspect
@@ -15,7 +23,7 @@ from enum import StrEnum
 from functools import wraps
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, Self, TypeVar, get_args
+from typing import Annotated, Any, Self, TypeVar, get_args, get_origin
 
 from otuclust.errors import InputError, OptionError
 from otuclust.wording import printable
@@ -27,15 +35,22 @@ Result = TypeVar("Result")
 class Kind:
     """What values an option takes."""
 
-    parsed_as: Any = str  # on the command line
-    metavar: str | None = None
+    parsed_as: Any = str  # the type that the command line's text is converted to
+    metavar: str | None = None  # how the help shows a value
+    if_missing = ""  # a hint that is added to the error about a missing file
 
     def checked(self, value: Any) -> Any:
-        """Return the value in its one form, or raise a ValueError that says what it must be."""
+        """Return the value in its standard form, or raise a ValueError: what it must be."""
         raise NotImplementedError
+
+    def files_read(self, value: Any) -> list[Path]:
+        """Return the files that a run reads because of this value."""
+        return []
 
 
 class Switch(Kind):
+    """On or off."""
+
     parsed_as = bool
 
     def checked(self, value: Any) -> bool:
@@ -46,6 +61,8 @@ class Switch(Kind):
 
 @dataclass
 class Count(Kind):
+    """A whole number."""
+
     least: int = 1
     most: float = math.inf
     metavar: str = "N"
@@ -59,6 +76,8 @@ class Count(Kind):
 
 @dataclass
 class Number(Kind):
+    """Any finite number."""
+
     least: float = 0
     most: float = math.inf
     metavar: str = "X"
@@ -88,8 +107,10 @@ class Share(Kind):
 
 
 class Choice(Kind):
+    """One of some names."""
+
     def __init__(self, *names: str) -> None:
-        self.names = names
+        self.names, self.metavar = names, "|".join(names)
         self.parsed_as = StrEnum("Choice", {name: name for name in names})  # type: ignore[misc]
 
     def checked(self, value: Any) -> str:
@@ -100,6 +121,8 @@ class Choice(Kind):
 
 @dataclass
 class Text(Kind):
+    """Any text."""
+
     metavar: str = "TEXT"
 
     def checked(self, value: Any) -> str:
@@ -110,7 +133,10 @@ class Text(Kind):
 
 @dataclass
 class File(Kind):
+    """The path of a file or folder."""
+
     metavar: str = "FILE"
+    is_output: bool = False
     parsed_as = Path
 
     def checked(self, value: Any) -> Any:
@@ -118,19 +144,23 @@ class File(Kind):
             raise ValueError("a path")
         return Path(value)
 
+    def files_read(self, value: Any) -> list[Path]:
+        return [] if self.is_output else [value]
+
 
 class Many(Kind):
     """A repeatable option. One value stands for a list of one."""
 
     def __init__(self, each: Kind) -> None:
         self.each, self.metavar = each, each.metavar
-        if isinstance(each, Choice):
-            self.metavar = "|".join(each.names)
         self.parsed_as = list[each.parsed_as]  # type: ignore[name-defined]
 
     def checked(self, value: Any) -> Any:
         several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
         return tuple(map(self.each.checked, value if several else [value]))
+
+    def files_read(self, value: Any) -> list[Path]:
+        return [path for each in value for path in self.each.files_read(each)]
 
 
 @dataclass(frozen=True)
@@ -142,7 +172,7 @@ class Option:
     flags: tuple[str, ...] = ()
     argument: bool = False  # positional on the command line
     key: str | None = None  # in report.json, if not the field's name
-    recorded: bool = True
+    recorded: bool = True  # whether report.json lists it
 
 
 @dataclass(frozen=True)
@@ -158,7 +188,7 @@ class Parts:
 
 @dataclass(frozen=True)
 class Settings:
-    """Base of every set of options. Subclasses check clashes in `check`."""
+    """Base of every set of options. A field with no `Option` or `Parts` is not offered to users."""
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
@@ -198,7 +228,29 @@ class Settings:
         return found
 
     def check(self) -> None:
-        """Raise an OptionError where options clash. Overrides call `super().check()`."""
+        """Raise an OptionError where options conflict. Overrides call `super().check()`."""
+
+    def files_read(self) -> list[Path]:
+        """Return the files and folders that the options name as inputs."""
+        return [path for path, _ in self._files_and_kinds()]
+
+    def require_files(self) -> None:
+        """Raise an InputError if one of those is missing. `-` stands for standard input."""
+        for path, kind in self._files_and_kinds():
+            try:
+                if path != Path("-"):
+                    path.stat()
+            except OSError as error:
+                raise InputError(f"{path}: {error.strerror}{kind.if_missing}") from error
+
+    def _files_and_kinds(self) -> list[tuple[Path, Kind]]:
+        values = self.values()
+        return [
+            (path, option.kind)
+            for field, option in declared(type(self))
+            if values[field.name] is not None
+            for path in option.kind.files_read(values[field.name])
+        ]
 
     def record(self) -> dict[str, Any]:
         """Return the options as report.json holds them."""
@@ -230,6 +282,7 @@ class Settings:
 
 
 def refuse(wrong: object, message: str) -> None:
+    """Raise an OptionError with the message if `wrong` is true."""
     if wrong:
         raise OptionError(message)
 
@@ -246,7 +299,11 @@ def declared(settings: type[Settings]) -> list[tuple[Field[Any], Option]]:
 
 
 def _annotated(settings: type[Settings]) -> list[tuple[Field[Any], Option | Parts]]:
-    return [(field, get_args(field.type)[1]) for field in fields(settings)]
+    return [
+        (field, get_args(field.type)[1])
+        for field in fields(settings)
+        if get_origin(field.type) is Annotated
+    ]
 
 
 def _checked(value: Any, field: Field[Any], option: Option) -> Any:
@@ -260,6 +317,7 @@ def _checked(value: Any, field: Field[Any], option: Option) -> Any:
 
 
 def flag_of(field: Field[Any], option: Option) -> str:
+    """Return the long flag by which messages name an option."""
     return option.flags[-1].partition("/")[0] if option.flags else hyphenated(field.name)
 
 
@@ -302,11 +360,13 @@ def takes_options(
 
 
 def _signature(settings: type[Settings]) -> inspect.Signature:
+    """The options of parts are keywords only, so that a new part moves no positional one."""
     parameter = inspect.Parameter
+    positional = {field.name for field in fields(settings) if not field.kw_only}
     parameters = [
         parameter(
             field.name,
-            parameter.KEYWORD_ONLY if field.kw_only else parameter.POSITIONAL_OR_KEYWORD,
+            parameter.POSITIONAL_OR_KEYWORD if field.name in positional else parameter.KEYWORD_ONLY,
             default=parameter.empty if is_required(field) else field.default,
             annotation=get_args(field.type)[0],
         )
@@ -316,6 +376,7 @@ def _signature(settings: type[Settings]) -> inspect.Signature:
 
 
 def _described(settings: type[Settings]) -> str:
+    """Return the section "Parameters" of a docstring."""
     lines = ["Parameters", "----------"]
     for field, option in declared(settings):
         facts = [] if option.argument else [f"as {flag_of(field, option)}"]
@@ -342,6 +403,7 @@ def _span(least: float, most: float) -> str:
 
 
 def _plain(value: Any) -> Any:
+    """Return a value as JSON can hold it."""
     if isinstance(value, tuple):
         return list(map(_plain, value))
     if isinstance(value, Path | str):

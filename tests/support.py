@@ -11,11 +11,9 @@ from pathlib import Path
 from typer.testing import CliRunner
 
 from otuclust.cli.app import build_app
-from otuclust.reads.filters import Filters
-from otuclust.reads.headers import HeaderStyle
 from otuclust.reads.inputs import find_inputs
-from otuclust.reads.read_blocks import ReadOptions
-from otuclust.reads.study_reader import read_study
+from otuclust.reads.reading import read_study
+from otuclust.reads.settings import ReadSettings
 from tests.simulate import random_sequence
 
 
@@ -60,8 +58,8 @@ def artifact(path, kind, files):
 
 
 def read(*paths, tables=(), qiime1=False, size_suffix=False, wanted=frozenset(), **filters):
-    options = ReadOptions(Filters(**filters), HeaderStyle(qiime1, size_suffix), wanted)
-    return read_study(find_inputs(list(map(Path, paths))), list(map(Path, tables)), options)
+    options = {"table": tables, "qiime1_headers": qiime1, "size_suffix": size_suffix, **filters}
+    return read_study(find_inputs(paths), ReadSettings.of({"inputs": paths, **options}), wanted)
 
 
 def cells(reading):

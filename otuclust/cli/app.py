@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from otuclust.cli import console
 from otuclust.cli.failures import explained
@@ -17,7 +18,9 @@ from otuclust.version import __version__
 COMMANDS = "cluster", "solve", "communities", "calibrate", "evaluate", "sample"
 
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
-Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
+Debug = Annotated[
+    bool, typer.Option("--debug", help="With an error, show where in the code it arose.")
+]
 
 
 def build_app(commands: Sequence[str] = COMMANDS) -> typer.Typer:
@@ -31,10 +34,28 @@ def build_app(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     for name in commands:
         command = import_module(f"otuclust.cli.{name}").run
         summary = (command.body.__doc__ or "").partition("\n")[0]
-        app.command(name, help=inspect.getdoc(command.body), short_help=summary)(
-            _for_typer(command)
-        )
+        description = inspect.getdoc(command.body)
+        register = app.command(name, cls=_PlainHelp, help=description, short_help=summary)
+        register(_for_typer(command))
     return app
+
+
+class _PlainHelp(TyperCommand):
+    """Shows an argument by its name alone. Typer would add its Python type, as in <list[Path]>."""
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return ["[OPTIONS]", *(argument.metavar for argument in self._parameters(ctx, "argument"))]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        if arguments := self._parameters(ctx, "argument"):
+            with formatter.section("Arguments"):
+                formatter.write_dl([(argument.metavar, argument.help) for argument in arguments])
+        records = [option.get_help_record(ctx) for option in self._parameters(ctx, "option")]
+        with formatter.section("Options"):
+            formatter.write_dl([record for record in records if record])
+
+    def _parameters(self, ctx: Any, kind: str) -> list[Any]:
+        return [each for each in self.get_params(ctx) if each.param_type_name == kind]
 
 
 def _print_version(wanted: bool) -> None:
@@ -46,7 +67,9 @@ def _print_version(wanted: bool) -> None:
 def _top_level(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
     ] = False,
     quiet: Quiet = False,
     debug: Debug = False,

@@ -4,17 +4,22 @@ from typing import Any
 
 from otuclust.cli import console
 from otuclust.cli.flags import command_of
-from otuclust.otu.calibration.settings import CalibrateSettings
+from otuclust.otu.tool_settings import CalibrateSettings
 
 
 @command_of(CalibrateSettings)
 def run(given: dict[str, Any]) -> None:
-    """Estimate P(same species | identity) from a reference, for `cluster --conspecific`."""
-    from otuclust.otu.calibration.run import run_calibration
+    """Estimate from a reference how likely similar sequences are one species.
 
-    asked = CalibrateSettings.of(given)
+    The result is a curve of that probability by identity, for `cluster --conspecific`.
+    """
+    settings = CalibrateSettings.of(given)
+    settings.require_files()
+
+    from otuclust.otu.calibrate import run_calibration
+
     with console.log() as log:
-        calibration = run_calibration(asked, log)
+        calibration = run_calibration(settings, log)
     bins = calibration.bins
     fitted = calibration.curve.probability(bins.identity.round(6))
     console.say(
@@ -27,4 +32,4 @@ def run(given: dict[str, Any]) -> None:
             f"{bins.identity[at]:>9.2%} {bins.pairs[at]:>11,} {bins.species[at]:>8,} "
             f"{bins.observed[at]:>9.3f} {fitted[at]:>6.3f}"
         )
-    console.say(f"Wrote {asked.output} and {asked.plot}.")
+    console.say(f"Wrote {settings.output} and {settings.plot}.")

@@ -21,16 +21,16 @@ _NO_READER = errno.EPIPE, errno.EBADF, errno.EIO, errno.ECONNRESET
 
 
 @dataclass
-class Settings:
+class Verbosity:
     quiet: bool = False
     debug: bool = False
 
 
-settings = Settings()
+settings = Verbosity()
 
 
 def replace_closed_streams() -> None:
-    """Put the null device in their place, or the next file opened would take it."""
+    """Open the null device for each closed standard stream, so that no file takes its place."""
     for number, name in enumerate(("stdin", "stdout", "stderr")):
         if getattr(sys, name) is None:
             _discard(number)
@@ -80,7 +80,7 @@ def _print(text: str, stream: TextIO) -> None:
         print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
     except OSError as failure:
         _discard(stream.fileno())
-        # A reader may leave, and notes may be lost. A result that did not fit the disk is an error.
+        # A closed pipe or a lost note is harmless. A result that did not fit the disk is an error.
         if stream is sys.stdout and failure.errno not in _NO_READER:
             raise OSError(failure.errno, failure.strerror, "standard output") from None
 

@@ -4,22 +4,23 @@ from typing import Any
 
 from otuclust.cli import console
 from otuclust.cli.flags import command_of
-from otuclust.otu.scoring.settings import EvaluateSettings
+from otuclust.otu.tool_settings import EvaluateSettings
 
+# The keys of a result in the JSON, and their titles on the terminal.
 _ROWS = {
     "otus": "OTUs",
     "left_out": "Sequences left out",
     "left_out_reads": "  their reads",
-    "mcc": "MCC",
-    "radius_breaches": "Radius breaches",
-    "errors_beyond_radius": "Errors in range only by their parents",
+    "mcc": "Matthews correlation (MCC)",
+    "radius_breaches": "Sequences too far from their centre",
+    "errors_beyond_radius": "Errors too far, but with a parent that is not",
     "likely_errors": "Likely errors",
     "likely_errors_split": "  split from their parents",
-    "adverse_triplets": "Adverse triplets",
+    "adverse_triplets": "Triplets (A near B near C, A far from C)",
     "adverse_triplets_broken": "  with both pairs split",
-    "ari": "ARI against the labels",
+    "ari": "Adjusted Rand index with the labels",
     "labelled": "  records with a label",
-    "truth_ari": "ARI against the true sequences",
+    "truth_ari": "Adjusted Rand index with the true sequences",
     "spurious_otus": "Spurious OTUs",
     "spurious_otus_far": "  far from every true sequence",
     "missed": "True sequences missed",
@@ -30,10 +31,13 @@ _SHOWN_UNLESS_ZERO = ("left_out", "left_out_reads", "errors_beyond_radius")
 @command_of(EvaluateSettings, required=())
 def run(given: dict[str, Any]) -> None:
     """Score OTUs from otuclust, vsearch, USEARCH, mothur or CD-HIT side by side."""
-    from otuclust.otu.scoring.run import evaluate
+    settings = EvaluateSettings.of(given)
+    settings.require_files()
+
+    from otuclust.otu.evaluate import evaluate
 
     with console.log() as log:
-        report = evaluate(EvaluateSettings.of(given), log)
+        report = evaluate(settings, log)
     console.say(f"{report['sequences']:,} unique sequences, scored at {100 * report['id']:g}%")
     _print_side_by_side(report["results"])
 

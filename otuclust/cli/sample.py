@@ -4,33 +4,31 @@ from typing import TYPE_CHECKING, Any
 
 from otuclust.cli import console
 from otuclust.cli.flags import command_of
-from otuclust.otu.redraw_settings import SampleSettings
+from otuclust.otu.tool_settings import SampleSettings
 
 if TYPE_CHECKING:
-    from otuclust.otu.redraw import Distribution, Variation
+    from otuclust.otu.distribution import OtuDistribution
+    from otuclust.otu.redraw import DrawVariation
 
 
 @command_of(SampleSettings, required=())
 def run(given: dict[str, Any]) -> None:
-    """Redraw OTU tables without realigning, and report how counts and diversity vary."""
-    from otuclust.otu.formats.redraws import redraw_result
+    """Draw more OTU tables from a result, and report how much they differ.
 
-    asked = SampleSettings.of(given)
+    Tables differ only where constraints gave a sequence a choice of OTUs. Nothing is aligned again.
+    """
+    settings = SampleSettings.of(given)
+    settings.require_files()
+
+    from otuclust.otu.redraw import redraw_result
+
     with console.progress() as progress:
-        done = redraw_result(
-            asked.result,
-            asked.output,
-            asked.draws,
-            asked.seed,
-            progress,
-            tables=asked.tables,
-            force=asked.force,
-        )
-    _summarise(done.distribution, done.variation, asked.draws)
+        done = redraw_result(settings, progress)
+    _summarise(done.distribution, done.variation, settings.draws)
     console.say(f"Wrote {done.folder}.")
 
 
-def _summarise(distribution: "Distribution", variation: "Variation", draws: int) -> None:
+def _summarise(distribution: "OtuDistribution", variation: "DrawVariation", draws: int) -> None:
     choices = distribution.probabilities.sizes > 1
     if not choices.any():
         console.say("Every sequence has one possible OTU, so every draw gives the same table.")

@@ -1,103 +1,194 @@
-"""`cluster_reads`: one run, from the inputs to a result."""
+"""`cluster_reads` and its result: what happens before and after the stages of pipeline.py.
+
+A run checks its options, finds its inputs and checks its output folder before it imports the
+stages. Those load Numba, so a simple mistake is reported without waiting for that.
+"""
 
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from os import PathLike
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from otuclust.options import refuse, takes_options
-from otuclust.otu.formats.curve import choose_curve
-from otuclust.otu.formats.pairs import read_sequence_pairs, user_links
-from otuclust.otu.formats.result_folder import name_warnings
-from otuclust.otu.growth.earlier import read_earlier, read_report
-from otuclust.otu.growth.inherited import inherit
-from otuclust.otu.growth.joining import Joined, all_chimeras, all_taxa, join
-from otuclust.otu.options import ClusterOptions
-from otuclust.otu.otu_result import OtuResult
-from otuclust.otu.presets import PRESETS
-from otuclust.otu.report.losses import loss_warnings
-from otuclust.otu.report.summary import Methods, OtuRun
-from otuclust.otu.result import Settled
-from otuclust.otu.saving import Saver
-from otuclust.otu.settings import ClusterSettings
-from otuclust.otu.taxonomy.naming import Namer, naming_files
-from otuclust.reads.advice import advice
-from otuclust.reads.settings import ReadWishes
-from otuclust.reads.source import ReadSource
-from otuclust.reads.study_reader import Reading
+from otuclust.errors import InputError
+from otuclust.files.output_folder import check_folder, output_folder
+from otuclust.options import AnyPath, takes_options
+from otuclust.otu.settings import RESULT_FILES, ClusterSettings, resolve_settings
+from otuclust.reads.inputs import ReadInputs, find_inputs
 from otuclust.runtime.log import Log
 from otuclust.runtime.workers import Threads, Workers
+from otuclust.wording import counted
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from scipy.sparse import csr_array
+
+    from otuclust.otu.state import OtuRun
+from otuclust.optional import pandas
 
 
 @takes_options(ClusterSettings)
-def cluster_reads(given: dict[str, Any]) -> OtuResult:
-    """Cluster reads into OTUs, as `otuclust cluster` does.
+def cluster_reads(given: dict[str, Any]) -> "OtuResult":
+    """Cluster reads into OTUs, as `otuclust cluster` does, and return an `OtuResult`.
 
     `inputs` is a path, several paths, or {sample: sequences}. The other keywords are the
     command's flags with underscores, and `identity` is `--id`. Nothing is printed: see the
     result's `notices` and `warnings`. Nothing is written without `output` or `result.write`.
 
-    Raises InputError for a bad file or option.
+    Raises InputError for a bad file or option, and NoSolutionError if `on_conflict` is "widen" or
+    "fail" and some constraints cannot be met.
+
+    Examples
+    --------
+    >>> result = cluster_reads("reads/", preset="illumina")  # doctest: +SKIP
+    >>> result.table_frame().to_csv("table.csv")  # doctest: +SKIP
     """
     return OtuResult(*run_clustering(given, Log()))
 
 
-@dataclass(frozen=True)
-class _Request:
-    settings: ClusterSettings
-    words: list[str]  # the arguments with which the command would do the same
-    wishes: ReadWishes
-    earlier_report: dict[str, Any] | None
+class OtuResult:
+    """OTUs, and their reads in each sample. `cluster_reads` returns one.
+
+    Attributes
+    ----------
+    otu_ids : list of str
+        The name of each OTU, in the order of the table's rows.
+    centers : list of str
+        Each OTU's centre, which is its representative sequence.
+    samples : list of str
+        The samples in name order, which is the order of the table's columns.
+    table : scipy.sparse.csr_array
+        The reads of each OTU in each sample.
+    taxonomy : list of str, or None
+        Each OTU's lineage, with "; " between the ranks. None if the run had no source of names.
+    notices : list of str
+        How the input was understood, as the command would have printed it.
+    warnings : list of str
+        What may be wrong with the input or the result. Read these.
+    report : dict
+        All that report.json holds, including the account of the dropped reads.
+    """
+
+    def __init__(self, run: "OtuRun", saver: "ResultSaver") -> None:
+        self._run, self._saver = run, saver
+        self.otu_ids = list(run.clustering.otu_ids)
+        self.centers = [centre.decode() for centre in run.centre_sequences]
+        self.samples = list(run.study.samples)
+        self.notices, self.warnings = list(run.notices), list(run.warnings)
+        self.taxonomy = None if run.taxa is None else ["; ".join(t.labels) for t in run.taxa]
+
+    @cached_property
+    def table(self) -> "csr_array":
+        from scipy.sparse import csr_array
+
+        otu, sample, reads = self._run.table
+        return csr_array((reads, (otu, sample)), (len(self.otu_ids), len(self.samples)))
+
+    @property
+    def report(self) -> dict[str, Any]:
+        from otuclust.otu.report import report_record
+
+        return report_record(self._run)
+
+    def table_frame(self) -> "DataFrame":
+        """Return the table as a pandas DataFrame, with a row for each OTU as in otu_table.tsv."""
+        index = pandas().Index(self.otu_ids, name="otu_id")
+        return pandas().DataFrame(self.table.toarray(), index, self.samples)
+
+    def members_frame(self) -> "DataFrame":
+        """Return a pandas DataFrame with a row for each unique sequence, as in members.tsv.
+
+        Its columns are sequence_id, otu_id, reads, identity (to the centre), probability (of that
+        OTU) and sequence. After denoising, counted_as gives the parent of each likely error.
+        """
+        study, clustering = self._run.study, self._run.clustering
+        frame = pandas().DataFrame(
+            {
+                "sequence_id": study.ids,
+                "otu_id": [self.otu_ids[otu] for otu in clustering.otu.tolist()],
+                "reads": study.abundance,
+                "identity": clustering.identity,
+                "probability": clustering.probability,
+                "sequence": [sequence.decode() for sequence in study.sequences],
+            }
+        )
+        if clustering.counted_as is not None:
+            parents = [study.ids[at] for at in clustering.counted_as.tolist()]
+            frame["counted_as"] = pandas().Series(parents).where(clustering.is_error)
+        return frame
+
+    def write(self, folder: AnyPath, *, force: bool = False) -> None:
+        """Write the files of `otuclust cluster`. They appear all together, or not at all.
+
+        Parameters
+        ----------
+        folder : path
+            The folder to write. It is created if it does not exist.
+        force : bool
+            Replace an earlier result in that folder. Without it, that raises an InputError.
+        """
+        settings = self._run.settings
+        force = force or settings.force
+        self._saver.save(self._run, Path(folder), Threads(settings.threads), force)
+
+    def __repr__(self) -> str:
+        sizes = counted(len(self.otu_ids), "OTU"), counted(len(self.samples), "sample")
+        return f"<OtuResult: {' × '.join(sizes)}>"
 
 
-def run_clustering(given: dict[str, Any], log: Log) -> tuple[OtuRun, Saver]:
-    request = _resolve(given, log)
-    settings = request.settings
-    source = ReadSource(settings, request.wishes)
-    earlier = Path(settings.extend).resolve() if settings.extend else None
-    saver = Saver(settings, _files_read(settings, source), earlier)
+def run_clustering(given: dict[str, Any], log: Log) -> tuple["OtuRun", "ResultSaver"]:
+    """Run with the options that the user gave, and write the result if they name a folder."""
+    settings, arguments = resolve_settings(given, log)
+    settings.require_files()
+    inputs = find_inputs(settings.inputs)  # type: ignore[arg-type]
+    saver = ResultSaver.for_run(settings, inputs)
     if settings.output:
-        saver.check(Path(settings.output))
+        saver.check(Path(settings.output), settings.force)
+
     with _workers(settings) as workers:
-        run = _compute(request, source, workers, log)
+        from otuclust.otu.pipeline import run_stages
+
+        run = replace(
+            run_stages(settings, inputs, workers, log),
+            command=log.command or ["otuclust", "cluster", *arguments],
+            threads=workers.count,
+            notices=log.notices,
+            warnings=log.warnings,
+            timings=log.timings,
+        )
         if settings.output:
             log.progress("Writing", 0, 0)
-            saver.write(Path(settings.output), run, workers)
+            saver.save(run, Path(settings.output), workers, settings.force)
     return run, saver
 
 
-def _resolve(given: dict[str, Any], log: Log) -> _Request:
-    """Fill in the options that were not given, from an earlier result or from a preset."""
-    report, implied = None, PRESETS.get(str(given.get("preset")), {})
-    options = implied | given
-    if given.get("extend") is not None:
-        refuse(not isinstance(given["extend"], str | PathLike), "--extend must be a path")
-        folder = Path(given["extend"])
-        report = read_report(folder)
-        options, notices = inherit(given, report, folder)
-        implied = {name: value for name, value in options.items() if name not in given}
-        log.tell(notices)
-    settings = ClusterSettings.of(options)
-    if settings.recover and settings.max_ee is None:
-        log.tell(warnings=["--recover does nothing without --max-ee."])
-    wishes = ReadWishes(
-        find_primers=settings.preset is not None,
-        one_strand=settings.preset == "pacbio",
-        keep_doubtful=settings.recover,
-        max_ee_optional=settings.preset is not None and "max_ee" not in given,
-    )
-    return _Request(settings, settings.words(implied), wishes, report)
+@dataclass(frozen=True)
+class ResultSaver:
+    """Writes a result folder, but never over anything that the run has read."""
 
+    files_read: list[Path]
+    earlier_result: Path | None  # the folder of --extend
 
-def _files_read(settings: ClusterSettings, source: ReadSource) -> list[Path]:
-    others = [Path(path) for path in (settings.pairs, settings.conspecific) if path]
-    redirected = Path("/dev/stdin")  # `- < out/otus.fasta` is an input too
-    return [
-        path.absolute() for path in (*source.paths, *naming_files(settings), *others, redirected)
-    ]
+    @classmethod
+    def for_run(cls, settings: ClusterSettings, inputs: ReadInputs) -> "ResultSaver":
+        redirected = Path("/dev/stdin")  # `- < out/otus.fasta` reads a file too
+        paths = [*inputs.paths, *settings.files_read(), redirected]
+        earlier = Path(settings.extend).resolve() if settings.extend else None
+        return cls([path.absolute() for path in paths], earlier)
+
+    def check(self, folder: Path, force: bool) -> None:
+        if self.earlier_result and folder.resolve().is_relative_to(self.earlier_result):
+            raise InputError(
+                f"{folder}: the result that --extend adds to is never changed; give another folder"
+            )
+        check_folder(folder, names=RESULT_FILES, inputs=self.files_read, force=force)
+
+    def save(self, run: "OtuRun", folder: Path, workers: Workers, force: bool) -> None:
+        from otuclust.otu.writers import write_result
+
+        self.check(folder, force)
+        with output_folder(folder, names=RESULT_FILES, inputs=self.files_read, force=force) as new:
+            write_result(new, run, workers)
 
 
 def _workers(settings: ClusterSettings) -> AbstractContextManager[Workers]:
@@ -106,65 +197,3 @@ def _workers(settings: ClusterSettings) -> AbstractContextManager[Workers]:
     from otuclust.runtime.dask_workers import connect
 
     return connect(settings.scheduler)
-
-
-def _compute(request: _Request, source: ReadSource, workers: Workers, log: Log) -> OtuRun:
-    settings, options = request.settings, ClusterOptions.of(request.settings)
-    with log.timed("read"):
-        namer, earlier = Namer(settings, workers, log), None
-        if settings.extend and request.earlier_report:
-            earlier = read_earlier(Path(settings.extend), request.earlier_report)
-        pairs = read_sequence_pairs(Path(settings.pairs)) if settings.pairs else None
-        wanted = frozenset(pairs.ids if pairs else ())
-        reading = source.read(wanted | namer.wanted_ids, workers, log)
-        namer.notice_reading(reading)
-        log.tell(warnings=advice(reading.study, options.rule))
-        whole = join(earlier, reading, wanted, settings.extend) if earlier else _alone(reading)
-        links = []
-        if pairs:
-            own, notices, warnings = user_links(pairs, whole.index)
-            links.append(own)
-            log.tell(notices, warnings)
-    choice = settings.conspecific
-    curve, notice = choose_curve(None if choice is None else str(choice), whole.study)
-    options = replace(options, curve=curve)
-    log.tell([notice])
-
-    # Imported only now, so that a fault in the input is reported without waiting for it.
-    from otuclust.otu.steps import Steps
-
-    steps = Steps(whole.study, whole.settled, links, options, workers, log)
-    outcome = steps.run(whole.ledger, whole.doubtful, lambda study: namer.links(study, options))
-    study, ledger = outcome.study, outcome.ledger
-    log.tell(warnings=loss_warnings(ledger, study.samples, reading.study.samples))
-    log.tell(warnings=name_warnings(study.samples, settings.also))
-    taxa = namer.taxa(study, outcome.clustering)
-    if earlier:
-        taxa = all_taxa(earlier.taxa, taxa, len(outcome.clustering.centres))
-    took_effect = {
-        "conspecific": curve.name if curve else "none",
-        "also": sorted(set(settings.also)),
-        "threads": workers.count,
-    }
-    return OtuRun(
-        study=study,
-        ledger=ledger,
-        clustering=outcome.clustering,
-        taxa=taxa,
-        command=log.command or ["otuclust", "cluster", *request.words],
-        options=settings.record() | took_effect,
-        notices=log.notices,
-        warnings=log.warnings,
-        timings=log.timings,
-        recovered=np.zeros_like(ledger.read) + whole.recovered + steps.recovered,
-        chimeras=all_chimeras(earlier.chimeras if earlier else [], steps.chimeras),
-        preparation=reading.preparation,
-        methods=Methods(reading.methods, namer.method),
-        carried=earlier.carried if earlier else None,
-    )
-
-
-def _alone(reading: Reading) -> Joined:
-    settled = Settled.nothing(len(reading.study.ids))
-    index = reading.index if reading.named else {}
-    return Joined(reading.study, reading.ledger, reading.doubtful, settled, index, 0)

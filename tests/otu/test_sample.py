@@ -11,7 +11,7 @@ import pytest
 from scipy.stats import entropy
 
 from otuclust.errors import InputError
-from otuclust.otu.formats.distribution import read_distribution
+from otuclust.otu.distribution import read_distribution
 from otuclust.otu.redraw import draw_tables, expected_reads
 from tests.simulate import random_sequence, substitute
 

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 from otuclust.errors import InputError
-from otuclust.reads.advice import advice
+from otuclust.reads.preparation import study_warnings
 from otuclust.sequences.identity import IdentityRule
-from tests.reads.raw.amplicons import mates, prepare
+from tests.reads.amplicons import mates, prepare
 from tests.support import A, B, artifact, cells, dna, fasta, fastq, put, read
 
 MERGED = {"pond": 7, "soil 2": 5}
@@ -149,9 +149,9 @@ def test_a_file_that_changes_its_encoding_is_refused():
 
 def test_a_spacer_of_n_gets_a_warning():
     study = prepare({"x": [A + "N" * 10 + B]}).study
-    assert "--ambiguous-match" in advice(study, IdentityRule())[0]
-    assert not advice(study, IdentityRule(ambiguous_match=True))
-    assert not advice(prepare({"x": [A + "N" + B + "N" * 10]}).study, IdentityRule())
+    assert "--ambiguous-match" in study_warnings(study, IdentityRule())[0]
+    assert not study_warnings(study, IdentityRule(ambiguous_match=True))
+    assert not study_warnings(prepare({"x": [A + "N" + B + "N" * 10]}).study, IdentityRule())
 
 
 def test_sequences_in_memory():

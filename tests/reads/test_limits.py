@@ -9,8 +9,8 @@ import sys
 import pytest
 
 from otuclust.errors import InputError
-from otuclust.reads.counts import biom, biom_hdf5
-from tests.reads.counts.test_count_tables import BIOM, hdf5_table
+from otuclust.reads import biom, biom_hdf5
+from tests.reads.test_count_tables import BIOM, hdf5_table
 from tests.support import A, artifact, cells, fasta, put, read
 
 

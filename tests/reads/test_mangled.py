@@ -7,10 +7,9 @@ from collections import Counter
 import pytest
 
 from otuclust.errors import InputError
-from otuclust.otu.formats.mothur_otus import read_mothur_list
-from otuclust.otu.formats.pairs import read_sequence_pairs, user_links
-from otuclust.otu.formats.uc import read_uc
-from tests.reads.counts.test_count_tables import GROUPS, NAMES, TABLES, hdf5_table
+from otuclust.otu.links import read_sequence_pairs, user_links
+from otuclust.otu.other_formats import read_mothur_list, read_uc
+from tests.reads.test_count_tables import GROUPS, NAMES, TABLES, hdf5_table
 from tests.support import artifact, fasta, fastq, put, read
 
 A, B = "ACGTTGCAAGCTTAGGCTAACGTG", "TTGACCGTAGGCATCGATCGGATA"
@@ -36,8 +35,8 @@ def mangle(rng, data):
 
 
 def balanced(*paths, **options):
-    ledger = read(*paths, **options).ledger
-    assert (ledger.read == ledger.kept + sum(ledger.dropped.values())).all()
+    account = read(*paths, **options).account
+    assert (account.read == account.kept + sum(account.dropped.values())).all()
 
 
 def as_table(path):

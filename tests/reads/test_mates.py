@@ -7,9 +7,10 @@ import pytest
 
 from otuclust.errors import InputError
 from otuclust.reads.inputs import find_inputs
-from otuclust.reads.study_reader import read_study
+from otuclust.reads.reading import read_study
+from otuclust.reads.settings import ReadSettings
 from otuclust.runtime.workers import Threads
-from tests.reads.raw.amplicons import mates, put_pairs
+from tests.reads.amplicons import mates, put_pairs
 from tests.reads.test_sequence_files import Elsewhere
 from tests.support import A, B, artifact, cells, dna, fasta, fastq, put, read
 
@@ -173,7 +174,7 @@ def test_mates_stay_in_step_across_blocks_of_unequal_size(workers):
     note = "x" * 900
     put("x_R1.fq", fastq(*((f"r{at}", pairs[at % 7][0]) for at in range(7000))))
     put("x_R2.fq", fastq(*((f"r{at} {note}", pairs[at % 7][1]) for at in range(7000))))
-    reading = read_study(find_inputs([Path("x_R1.fq"), Path("x_R2.fq")]), workers=workers)
+    reading = read_study(find_inputs(["x_R1.fq", "x_R2.fq"]), ReadSettings(()), workers=workers)
     assert cells(reading) == {(dna(at, 250), "x"): 1000 for at in range(7)}
 
 
@@ -211,7 +212,7 @@ def test_numbered_reads_are_not_interleaved(names):
 def test_paired_manifests(manifest):
     put_mates("a.fq b.fq", ("r", "r"))
     inputs = find_inputs([put("manifest", manifest)])
-    assert cells(read_study(inputs)) == {(WHOLE, "01"): 1}
+    assert cells(read_study(inputs, ReadSettings(()))) == {(WHOLE, "01"): 1}
     assert Path("in/b.fq") in inputs.paths
 
 

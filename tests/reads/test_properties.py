@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 
 from otuclust.errors import InputError
 from otuclust.files.streams import Stream
+from otuclust.reads.blocks import side_by_side
 from otuclust.reads.fastx import cut_blocks, parse_block
-from otuclust.reads.raw.in_step import side_by_side
-from otuclust.reads.raw.primers import primer_codes
-from tests.reads.raw.amplicons import F515, R806, mates, prepare
+from otuclust.reads.settings import PrimerOrNone
+from tests.reads.amplicons import F515, R806, mates, prepare
 from tests.support import A, artifact, cells, dna, fasta, fastq, put, turned
 
 seeded = settings(
@@ -146,8 +146,8 @@ def damaged(text, changes):
 
 def adds_up_or_is_refused(inputs, **options):
     with suppress(InputError):
-        ledger = prepare(inputs, **options).ledger
-        assert (ledger.read == ledger.kept + sum(ledger.dropped.values())).all()
+        account = prepare(inputs, **options).account
+        assert (account.read == account.kept + sum(account.dropped.values())).all()
 
 
 FORWARD, REVERSE = mates("GTGCCAGCAGCCGCGGTAA" + A[:30] + turned("GGACTACCAGGGTATCTAAT"), 50)
@@ -165,8 +165,8 @@ FILES = [
 ]
 OPTIONS = [
     {},
-    {"preset": True, "max_ee": 1},
-    {"preset": True, "one_strand": True},
+    {"preset": "illumina", "max_ee": 1},
+    {"preset": "pacbio"},
     {"forward_primer": F515, "reverse_primer": R806, "truncate": 20},
     {"qiime1_headers": True},
     {"size_suffix": True},
@@ -219,14 +219,14 @@ def test_no_file_is_lost_in_silence_whatever_its_name(files):
         reading = prepare(list(paths))
         said = " ".join(text for text in reading.notices if "Skipped" in text)
         records = sum(2 * bool(text) for path, text in paths.items() if f"'{path}'" not in said)
-        assert reading.ledger.read.sum() + reading.preparation["pairs"] == records
+        assert reading.account.read.sum() + reading.preparation.record()["pairs"] == records
 
 
 @seeded
 @given(st.text("ACGTNRIu 5'3-*x", max_size=80))
 def test_a_primer_is_refused_or_settled(text):
     try:
-        codes = primer_codes(text)
+        codes = PrimerOrNone().checked(text)
     except ValueError:
         return
-    assert primer_codes(codes) == codes
+    assert PrimerOrNone().checked(codes) == codes

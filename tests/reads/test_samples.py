@@ -121,8 +121,9 @@ def test_every_dropped_read_is_counted_by_cause_and_sample():
     filters = {"max_ee": 1, "truncate": 90, "max_length": 150, "min_size": 2}
     reading = read(put("y.fq", first), put("x.fq", second), **filters)
     assert cells(reading) == {(A[:90], "x"): 1, (A[:90], "y"): 3}
-    ledger = reading.ledger
-    assert {cause: list(reads) for cause, reads in ledger.dropped.items()} == {
+    account = reading.account
+    assert {cause: list(reads) for cause, reads in account.dropped.items()} == {
+        **{cause: [0, 0] for cause in ("chimera", "misprimed", "no_center", "min_otu_size")},
         "empty": [0, 1],
         "no_primer": [0, 0],
         "not_merged": [0, 0],
@@ -131,7 +132,7 @@ def test_every_dropped_read_is_counted_by_cause_and_sample():
         "expected_errors": [0, 1],
         "min_size": [0, 1],
     }
-    assert list(ledger.read) == list(ledger.kept + sum(ledger.dropped.values())) == [6, 7]
+    assert list(account.read) == list(account.kept + sum(account.dropped.values())) == [6, 7]
 
 
 def test_exactly_the_allowed_expected_errors_is_kept():

@@ -16,10 +16,10 @@ from xopen import xopen
 
 from otuclust.errors import InputError
 from otuclust.files.streams import Stream
-from otuclust.reads import dereplicate
 from otuclust.reads.fastx import cut_blocks, parse_block, read_records, write_fasta
 from otuclust.reads.inputs import find_inputs
-from otuclust.reads.study_reader import read_study
+from otuclust.reads.reading import read_study
+from otuclust.reads.settings import ReadSettings
 from tests.support import A, B, C, cells, dna, fasta, fastq, put, read
 
 RECORDS = [("a one", A), ("b", B), ("c", A)]
@@ -192,9 +192,9 @@ class Elsewhere:
 def test_workers_need_no_shared_disk(tmp_path):
     (tmp_path / "elsewhere").mkdir()
     inputs = find_inputs([put("x.fa", fasta(*RECORDS))])
-    assert cells(read_study(inputs, workers=Elsewhere())) == CLEAN
+    assert cells(read_study(inputs, ReadSettings(()), workers=Elsewhere())) == CLEAN
     table = put("table", "ID\tx\na\t1\nb\t1\nc\t1\n")
-    assert cells(read_study(inputs, [table], workers=Elsewhere())) == CLEAN
+    assert cells(read_study(inputs, ReadSettings((), table=table), workers=Elsewhere())) == CLEAN
 
 
 def test_written_fasta_reads_back(tmp_path):
@@ -205,7 +205,7 @@ def test_written_fasta_reads_back(tmp_path):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_dereplication_equals_plain_counting(seed, monkeypatch):
-    monkeypatch.setattr(dereplicate, "_LOOSE_CELLS", 10)
+    monkeypatch.setattr("otuclust.reads.study._LOOSE_CELLS", 10)
     rng, expected, paths = random.Random(seed), Counter(), []
     for file in range(8):
         records = []

@@ -1,1 +1,1 @@
-"""From sequences of known species to a conspecific curve."""
+# FORWARD

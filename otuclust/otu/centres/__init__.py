@@ -1,1 +1,1 @@
-"""Choosing the centres of OTUs."""
+# FORWARD

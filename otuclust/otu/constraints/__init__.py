@@ -1,1 +1,1 @@
-"""Biology as constraints."""
+# FORWARD

@@ -1,1 +1,2 @@
-"""The files of an OTU result, and of its constraints."""
+# FORWARD
+from otuclust.otu import writers as result_folder  # noqa: F401

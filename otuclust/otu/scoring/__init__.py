@@ -1,1 +1,1 @@
-"""Scores for any tool's OTUs."""
+# FORWARD

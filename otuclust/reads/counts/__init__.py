@@ -1,1 +1,2 @@
-"""Tables of reads by sequence and sample."""
+# FORWARD
+from otuclust.reads import biom  # noqa: F401

@@ -1,1 +1,0 @@
-"""De novo chimera detection."""

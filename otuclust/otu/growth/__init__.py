@@ -1,1 +1,0 @@
-"""`--extend`: adding samples to an earlier result."""

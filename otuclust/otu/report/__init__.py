@@ -1,1 +1,0 @@
-"""What an OTU run reports: JSON, the page and the methods paragraph."""

@@ -1,1 +1,0 @@
-"""What raw reads need before they are filtered: mates merged, primers cut, one strand."""

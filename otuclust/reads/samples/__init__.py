@@ -1,1 +1,0 @@
-"""Which files hold which sample."""
