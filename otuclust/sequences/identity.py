@@ -16,7 +16,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import chain
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -49,6 +49,20 @@ class IdentityRule:
     ambiguous_match: bool = False  # compatible IUPAC codes count as a match
     both_strands: bool = False
     aligner: str = "builtin"  # or parasail; this changes no identity
+
+
+UNLIMITED = 1 << 30
+
+
+class PairLimits(NamedTuple):
+    """Which pairs a search asks for, in a form that its filters' kernels can take."""
+
+    threshold: float
+    min_overlap: float
+    ambiguous_match: bool
+    max_differences: int = UNLIMITED
+    length_ratio: float = 0.0  # the least length of the shorter sequence, as a share of the longer
+    fast: bool = False  # look only for the usual kind of pair, and so miss a few
 
 
 @dataclass(frozen=True)

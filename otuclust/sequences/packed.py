@@ -1,4 +1,9 @@
-"""Sequences in one byte buffer, laid out so that kernels compare eight bases at a time."""
+"""Sequences as the kernels hold them: all in one array of bytes, a byte for each base.
+
+A kernel names a base by its offset in that array. It can load eight bases as one 64-bit number, and
+so compare eight at a time. Eight bytes of padding follow each sequence. They count as ambiguous
+letters, so a run of matches ends there by itself, and no load reads past the array.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,23 +17,23 @@ from otuclust.sequences.identity import BASES, reverse_complement
 
 # A, C, G and T are 0 to 3. Any other letter keeps its ASCII code and gains this bit.
 AMBIGUOUS = 0x80
-AMBIGUOUS_BYTES = np.uint64(0x8080808080808080)
+_AMBIGUOUS_BYTES = np.uint64(0x8080808080808080)
 
-_PACKED_AT_ONCE = 4096
+_PACKED_AT_ONCE = 4096  # sequences; more need a larger temporary copy, and fewer take longer
 _PADDING = b"\0" * 8
 _ENCODE = bytes(b"ACGT".index(x) if x in b"ACGT" else x | AMBIGUOUS for x in range(256))
 _DECODE = bytes(b"ACGT"[x] if x < 4 else x & ~AMBIGUOUS for x in range(256))
 # Per code: a bit for each base that it may stand for.
-_MEANS = np.array(
+_POSSIBLE_BASES = np.array(
     [sum(1 << "ACGT".index(base) for base in BASES.get(x, "")) for x in _DECODE], np.uint8
 )
 
 
 class Packed(NamedTuple):
-    """With both strands, sequence i + n is the reverse complement of sequence i."""
+    """With both strands of n sequences, sequence n + i is the reverse complement of sequence i."""
 
-    codes: Ints  # a word of ambiguous padding follows each sequence, and ends every run of matches
-    starts: Ints
+    codes: Ints
+    starts: Ints  # for each sequence: its offset in `codes`
     lengths: Ints
 
 
@@ -50,15 +55,16 @@ def unpack(packed: Packed, index: int) -> bytes:
 
 
 def has_ambiguous(packed: Packed) -> Flags:
+    """Flag the sequences that hold an ambiguous letter."""
     spans = np.column_stack([packed.starts, packed.starts + packed.lengths]).ravel()
     return np.maximum.reduceat(packed.codes, spans)[::2] >= AMBIGUOUS
 
 
 @inlined
-def is_match(first: int, second: int, wild: bool) -> bool:
-    """If `wild`, ambiguous codes match where they may stand for the same base."""
+def is_match(first: int, second: int, ambiguous_match: bool) -> bool:
+    """With `ambiguous_match`, two codes match if they may stand for the same base."""
     if (first | second) & AMBIGUOUS:
-        return wild and _MEANS[first] & _MEANS[second] != 0
+        return ambiguous_match and _POSSIBLE_BASES[first] & _POSSIBLE_BASES[second] != 0
     return first == second
 
 
@@ -66,7 +72,7 @@ def is_match(first: int, second: int, wild: bool) -> bool:
 def differing_bytes(codes: Ints, first: int, second: int) -> np.uint64:
     """Compare eight bases from two offsets on. The byte of an equal, unambiguous base is zero."""
     word = load_word(codes, first)
-    return np.uint64((word ^ load_word(codes, second)) | (word & AMBIGUOUS_BYTES))
+    return np.uint64((word ^ load_word(codes, second)) | (word & _AMBIGUOUS_BYTES))
 
 
 @inlined

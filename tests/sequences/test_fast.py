@@ -12,8 +12,7 @@ from otuclust.otu.centres.cover import cover_sequences
 from otuclust.otu.centres.terms import Terms
 from otuclust.otu.constraints.ranked import Ranked
 from otuclust.runtime.log import silent
-from otuclust.sequences import forecast
-from otuclust.sequences.search import Search
+from otuclust.sequences.search import Search, fast_search_notice, slow_search_warning
 from tests.simulate import family, parasail_identity
 from tests.support import cluster
 
@@ -45,19 +44,19 @@ def test_the_centres_are_the_same_and_every_sequence_keeps_one(search):
 
 
 def test_the_estimate_is_near_what_was_missed(search, monkeypatch):
-    monkeypatch.setattr(forecast, "_CHECKED_SHARE", 3)
+    monkeypatch.setattr("otuclust.sequences.search._SAMPLE_STEP", 3)
     centres, everyone = np.unique(covers(search)[0].columns), np.arange(len(search.sequences))
     exact, fast = (len(search.between(centres, everyone, fast=way).first) for way in (False, True))
-    (notice,) = forecast.shortfall(search, centres)
+    (notice,) = fast_search_notice(search, centres)
     estimate = float(re.search(r"\((.*)%\)", notice)[1]) / 100
     assert estimate == pytest.approx((exact - fast) / (exact - len(centres)), rel=0.3)
 
 
 def test_only_a_slow_run_is_warned_of(search, monkeypatch):
-    assert not forecast.slowness(search)
-    monkeypatch.setattr(forecast, "SLOW_SECONDS", 1e-4)
-    assert "--fast" in forecast.slowness(search)[0]
-    assert not forecast.slowness(search.at(0.97))
+    assert not slow_search_warning(search)
+    monkeypatch.setattr("otuclust.sequences.search._SLOW_SECONDS", 1e-4)
+    assert "--fast" in slow_search_warning(search)[0]
+    assert not slow_search_warning(search.at(0.97))
 
 
 def test_the_run_reports_that_it_was_used(search):

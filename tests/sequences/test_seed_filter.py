@@ -1,11 +1,13 @@
+"""The seed filter's edit distance. test_search.py tests the whole filter."""
+
 from random import Random
 
 import numpy as np
 import pytest
 
 from otuclust.runtime.compiled import kernel
-from otuclust.sequences.band_edits import within_edits
 from otuclust.sequences.packed import pack
+from otuclust.sequences.seed_filter import _within_edits
 from tests.simulate import mutate, random_sequence, substitute
 
 SEED_LENGTH = 8
@@ -15,7 +17,7 @@ SEED_LENGTH = 8
 def compiled(codes, starts, lengths, allowed, absent):
     m, n = lengths
     front = np.empty(m + n + 1, np.int64)
-    return within_edits(
+    return _within_edits(
         codes, starts[0], starts[1], m, n, 0, n - m, allowed, absent, len(absent), front
     )
 
