@@ -9,7 +9,7 @@ from pathlib import Path
 
 from common import data_folder
 
-from otuclust.otu.calibration.primers import cut_region
+from otuclust.otu.calibrate import cut_region
 from otuclust.reads.fastx import read_records, write_fasta
 from otuclust.taxonomy.files import read_reference
 from otuclust.taxonomy.lineages import Level, Lineage, Reference, species_of

@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,11 +21,12 @@ from otuclust.arrays import Floats, Ints
 from otuclust.core.pair_sets import PairSets
 from otuclust.core.rows import Rows
 from otuclust.errors import InputError
-from otuclust.otu.constraints.curve import Curve
-from otuclust.otu.result import Clustering, Links
+from otuclust.otu.clustering import Clustering
+from otuclust.otu.curve import Curve
+from otuclust.otu.links import Links
 from otuclust.reads.headers import bare_id
+from otuclust.reads.reading import Reading
 from otuclust.reads.study import Study
-from otuclust.reads.study_reader import Reading
 from otuclust.runtime.log import Log
 from otuclust.runtime.workers import Threads, Workers
 from otuclust.sequences.identity import EPSILON, IdentityRule
@@ -48,12 +49,6 @@ if TYPE_CHECKING:
     from otuclust.taxonomy.search import ReferenceIndex
 
 _Names = Mapping[bytes, LineageShares]  # by sequence
-
-
-def naming_files(settings: NamingSettings) -> list[Path]:
-    """Return the files that the names are read from."""
-    paths = settings.reference, settings.reference_taxonomy, settings.taxonomy
-    return [Path(path) for path in paths if path]
 
 
 class OtuNamer:
@@ -141,16 +136,6 @@ class OtuNamer:
         )
         with self._log.timed("names", "Naming OTUs"):
             return reference.classify(centres, least)
-
-
-class Namer(OtuNamer):  # FORWARD: the calls of otu/run.py, until it uses `OtuNamer`
-    def __init__(self, settings: NamingSettings, workers: Workers, log: Log) -> None:
-        super().__init__(settings, 0.97, IdentityRule(), workers, log)
-
-    def links(self, study: Study, options: Any) -> list[Links]:
-        if self._reference:
-            self._reference._identity, self._reference._rule = options.threshold, options.rule
-        return super().links(study, options.curve)
 
 
 # Names that the input already has

@@ -197,10 +197,6 @@ def _parasail_scores() -> Any:
     return scores
 
 
-def has_parasail() -> bool:  # FORWARD: for otu/report/summary.py, until it takes `IdentityCheck`
-    return _parasail() is not None
-
-
 # The check of a run
 
 # A larger sample finds a rarer fault, and takes longer. These keep the check to some tens of

@@ -14,8 +14,8 @@ from otuclust.files import qza
 from otuclust.files.streams import MEBIBYTE, Stream, decode, head_text, open_input, text_lines
 from otuclust.files.table import Table, read_table, write_table
 from otuclust.files.table.cells import is_number, key_of
-from otuclust.reads.counts import biom
-from otuclust.reads.counts.model import Counts
+from otuclust.reads import biom
+from otuclust.reads.count_tables import CountTable
 from otuclust.reads.fastx import cut_blocks, parse_block
 from otuclust.taxonomy.lineages import RANKS, UNASSIGNED, UNRANKED, Level, Lineage, Reference, Taxon
 from otuclust.taxonomy.parsing import (
@@ -162,7 +162,7 @@ def _split_lines(path: Path, stream: Stream, delimiter: str) -> Table:
     return Table(path, [str(at + 1) for at in range(width)], rows, numbers, has_header=False)
 
 
-def _labels_in_biom(counts: Counts) -> Labels:
+def _labels_in_biom(counts: CountTable) -> Labels:
     if not (titles := lineage_titles(list(counts.described))):
         raise InputError(f"{counts.label}: this BIOM table holds no taxonomy")
     texts = lineage_texts({title: counts.described[title] for title in titles})

@@ -118,9 +118,9 @@ def test_a_signal_while_writing_leaves_the_earlier_result(earlier, name, code):
     program = f"""
 import os, signal
 from otuclust.cli.main import main
-from otuclust.otu.formats import result_folder
+from otuclust.otu import writers
 signal.signal(signal.SIGINT, signal.default_int_handler)
-result_folder.write_members = lambda *_: os.kill(os.getpid(), {getattr(signal, name)})
+writers.write_members = lambda *_: os.kill(os.getpid(), {getattr(signal, name)})
 main()
 """
     command = [sys.executable, "-c", program, "cluster", "x.fa", "-o", "out", "--force"]

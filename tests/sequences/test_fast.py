@@ -8,9 +8,8 @@ from random import Random
 import numpy as np
 import pytest
 
-from otuclust.otu.centres.cover import cover_sequences
-from otuclust.otu.centres.terms import Terms
-from otuclust.otu.constraints.ranked import Ranked
+from otuclust.otu.cover import CentreRules, cover_sequences
+from otuclust.otu.links import RankedLinks
 from otuclust.runtime.log import silent
 from otuclust.sequences.search import Search, fast_search_notice, slow_search_warning
 from tests.simulate import family, parasail_identity
@@ -29,7 +28,7 @@ def search():
 def covers(search):
     count = len(search.sequences)
     errors = np.column_stack([np.arange(0, 300), np.arange(300, 600)])
-    rest = Ranked.of([]), errors, Terms.free(np.ones(count, np.int64)), silent
+    rest = RankedLinks.of([]), errors, CentreRules.free(np.ones(count, np.int64)), silent
     return [cover_sequences(search, *rest, fast) for fast in (False, True)]
 
 

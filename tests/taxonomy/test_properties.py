@@ -7,8 +7,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from otuclust.errors import InputError
-from otuclust.otu.scoring.catalogue import read_members
-from otuclust.otu.scoring.clstr import read_clstr
+from otuclust.otu.evaluate import read_members
+from otuclust.otu.other_formats import read_clstr
 from otuclust.taxonomy.files import read_labels, read_reference, read_taxonomy, write_taxonomy
 from otuclust.taxonomy.lineages import RANKS, Level, Taxon, padded_labels, tiers_of, tree_of
 from otuclust.taxonomy.parsing import header_lineages, table_lineages

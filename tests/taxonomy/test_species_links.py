@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from otuclust.otu.constraints.curve import bundled_curve
+from otuclust.otu.curve import bundled_curve
 from otuclust.otu.names import ReferenceMatcher
 from otuclust.runtime.log import Log
 from otuclust.runtime.workers import ONE_THREAD

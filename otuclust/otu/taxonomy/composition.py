@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.taxonomy.composition import composition_charts  # noqa: F401

@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.otu.names import Namer, naming_files  # noqa: F401

@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.taxonomy.files import read_reference  # noqa: F401

@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.taxonomy.settings import NamingSettings  # noqa: F401

@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.taxonomy.parsing import header_lineages, table_lineages  # noqa: F401

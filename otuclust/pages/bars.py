@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.pages.charts import stacked_bar_chart  # noqa: F401
