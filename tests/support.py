@@ -100,9 +100,9 @@ def _app():
     return build_app(["cluster"])
 
 
-def cluster(*arguments, expect=0, output="out", html=False, force=True):
+def cluster(*arguments, expect=0, output="out", html=False, force=True, app=None):
     flags = ["-o", output] + ["--no-html"] * (not html) + ["--force"] * force
-    done = CliRunner().invoke(_app(), ["cluster", *map(str, [*arguments, *flags])])
-    assert "This is a bug" not in done.stderr, done.stderr
+    done = CliRunner().invoke(app or _app(), ["cluster", *map(str, [*arguments, *flags])])
+    assert "Run again with --debug" not in done.stderr, done.stderr
     assert done.exit_code == expect, (done.output, done.exception)
     return Outcome(Path(output), done.stdout, done.stderr)
