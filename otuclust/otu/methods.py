@@ -29,9 +29,7 @@ CITATION = (
 
 def methods_paragraph(run: OtuRun, report: dict[str, Any]) -> str:
     sentences = [
-        f"The input held {counted(report['reads']['in'], 'read')}."
-        if not run.preparation.pairs
-        else "",
+        _input(report),
         run.preparation.methods(),
         _filters_of_reads(run, report),
         _denoising(report),
@@ -46,6 +44,11 @@ def methods_paragraph(run: OtuRun, report: dict[str, Any]) -> str:
         run.naming_methods,
     ]
     return " ".join(filter(None, sentences))
+
+
+def _input(report: dict[str, Any]) -> str:
+    pairs = ", counting each pair as one" if report["preparation"]["pairs"] else ""
+    return f"The input held {counted(report['reads']['in'], 'read')}{pairs}."
 
 
 def _filters_of_reads(run: OtuRun, report: dict[str, Any]) -> str:

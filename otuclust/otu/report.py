@@ -175,7 +175,7 @@ def _denoised_lines(report: dict[str, Any]) -> list[str]:
     errors, uniques = report["denoised_sequences"], report["unique_sequences"]
     if not errors:
         return []
-    return [f"{errors:,} of {counted(uniques, 'unique sequence')} are errors of more abundant ones"]
+    return [f"{errors:,} of {counted(uniques, 'unique sequence')} are likely errors of others"]
 
 
 def _otu_lines(report: dict[str, Any]) -> list[str]:
