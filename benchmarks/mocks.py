@@ -139,7 +139,8 @@ def centres(data: Path) -> None:
             rarer = sum(reads[otu[0]] < reads[min(otu)] for otu in otus)
             rows.append([study, tool, f"{len(otus):,}", rarer, *shares])
     twins = ["Reads in twins at 98.5%", "At 97%"]
-    print_table(["Data", "Tool", "OTUs", "With a member commoner than the centre", *twins], rows)
+    outnumbered = "With a member more abundant than the centre"
+    print_table(["Data", "Tool", "OTUs", outnumbered, *twins], rows)
 
 
 def batches(data: Path) -> None:

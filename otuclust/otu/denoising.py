@@ -46,8 +46,8 @@ def denoise(
     search = Search(sequences, threshold, rule, workers)
     pairs = likely_errors(search, study.abundance[members], is_new[members])
     parent = np.searchsorted(members, earlier_parent[members])
-    errors, commonest = np.unique(pairs.second, return_index=True)
-    parent[errors] = pairs.first[commonest]
+    errors, most_abundant = np.unique(pairs.second, return_index=True)
+    parent[errors] = pairs.first[most_abundant]
     counted_as = earlier_parent.copy()
     counted_as[members] = members[_sources_of_errors(search, parent)]
     return counted_as

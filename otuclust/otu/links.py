@@ -134,7 +134,7 @@ class LinkAudit:
 
     @property
     def tight(self) -> Flags:
-        """Met with nothing to spare."""
+        """Met, but exactly at the bound."""
         return self.met & (self.separation >= self.links.sets.psi - TOLERANCE)
 
 

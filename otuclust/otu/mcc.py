@@ -16,7 +16,7 @@ from otuclust.sequences.search import Neighbours
 
 # The heat of each sweep. More sweeps find a slightly higher score, and take longer.
 _HEATS = np.geomspace(2.0, 0.03, 60)
-_MOST_COLD_SWEEPS = 50  # they end sooner as a rule, once the score stops rising
+_MOST_COLD_SWEEPS = 50  # they usually end sooner, once the score stops rising
 # A move that loses more than this many temperatures would almost never be drawn, and is skipped.
 _HOPELESS = 12.0
 

@@ -2,7 +2,7 @@
 
     otu_table.tsv    the reads of each OTU in each sample
     members.tsv      a row for each unique sequence, most abundant first
-    constraints.tsv  every constraint that is not met, then every one met with nothing to spare
+    constraints.tsv  every constraint that is not met, then every one exactly at its bound
     chimeras.tsv     each removed sequence, with the evidence against it
 
 Scripts rely on these columns, so new ones go at the end.

@@ -62,7 +62,7 @@ _MEASURE_TITLE = re.compile(
     r"|rel(ative)?abund(ance)?|(forward|reverse)(errors?|score|mismatch)"
     rf"|{_SUPPORT}{_RANKS}|{_RANKS}{_SUPPORT}|mismatch(es)?|gapopen|[qs](len|start|end)"
 )
-# These too may be samples. They are not where they hold fractions, or a total leaves them out.
+# These too may be samples. They are measures if they hold fractions, or a total leaves them out.
 _MAYBE_MEASURE_TITLE = re.compile(
     r"gc|mean|average|median|max|min|score|coverage|quality|cloud|spread|chimera|cluster|rank"
     r"|boot.*|percent(age)?|%|pct|prop(ortion)?|share|fraction|conf"
@@ -75,6 +75,7 @@ _SEQUENCE = re.compile(r"(?i)[ACGTURYSWKMBDHVN]{8,}")
 _ID_KEYS = {key_of(name) for name in ID_TITLES}
 # IDs are sought in so many columns, and so many describing fields are kept. More take longer.
 _COLUMNS_PROBED, _MOST_DESCRIPTIONS = 2000, 50
+# The cells of a table that otuclust wrote.
 _OUR_CELL = re.compile(r"(OTU_)?[0-9]+|[0-9a-f]{32}")
 # The kinds of cell.
 _NUMBER, _MISSING, _TEXT = range(3)
@@ -91,21 +92,22 @@ def read_count_sheet(
     def is_value(cell: str) -> bool:
         return bool(cell) and not is_number(cell) and is_id(cell)
 
-    words = "count|abund|reads|(otu|asv|feature).?tab|seqtab"
-    table = read_coded(path, TableHints({*_ID_KEYS, "total"}, is_value, words))
+    sheet_names = "count|abund|reads|(otu|asv|feature).?tab|seqtab"
+    table = read_coded(path, TableHints({*_ID_KEYS, "total"}, is_value, sheet_names))
     top = table.top
-    key, share = _id_column(top, is_id)
-    titled = [bool(title) and is_id(title) for title in top.header]
-    others = [title for at, title in enumerate(top.header) if at != key]
-    if titled[key] and share and others and all(map(is_number, others)):
+    key, share_of_ids = _id_column(top, is_id)
+    title_is_id = [bool(title) and is_id(title) for title in top.header]
+    other_titles = [title for at, title in enumerate(top.header) if at != key]
+    if title_is_id[key] and share_of_ids and other_titles and all(map(is_number, other_titles)):
         raise InputError(f"{top.where}: the table has no header. Add a row of the samples' names")
-    names_samples = any(_SAMPLE_TITLE.fullmatch(name) for name in top.keys[:3]) and titled[-1]
-    has_ids_above = share < 1 and sum(titled) / max(len(titled) - 1, 1) > share
-    if has_ids_above or (names_samples and key in top.row_number_columns):
-        return _read_grid(_samples_as_rows(table, titled), is_id, length_of)
-    return _read_long_list(table, key) or _read_grid(
-        CountGrid.of(table, key, transposed=False), is_id, length_of
-    )
+
+    if _header_holds_ids(top, title_is_id, key, share_of_ids):
+        grid = CountGrid.of(table, _sample_column(table, title_is_id), transposed=True)
+    elif columns := _long_list_columns(table, key):
+        return _read_long_list(table, key, *columns)
+    else:
+        grid = CountGrid.of(table, key, transposed=False)
+    return _read_grid(grid, is_id, length_of)
 
 
 def read_sequence_table(path: Path) -> CountTable:
@@ -137,54 +139,96 @@ def _id_column(top: Table, is_id: Callable[[str], bool]) -> tuple[int, float]:
     return key, share[key]
 
 
-def _samples_as_rows(table: CodedTable, titled: list[bool]) -> "CountGrid":
-    """Find the column that names the samples, in a table whose header holds the IDs."""
+def _header_holds_ids(top: Table, title_is_id: list[bool], key: int, share_of_ids: float) -> bool:
+    """Whether the header fits the IDs better than the best column, `key`, does."""
+    share_in_header = sum(title_is_id) / max(len(title_is_id) - 1, 1)
+    if share_of_ids < 1 and share_in_header > share_of_ids:
+        return True
+    # Where the IDs are numbers, a column that only numbers the rows can seem to hold them.
+    has_sample_column = any(_SAMPLE_TITLE.fullmatch(name) for name in top.keys[:3])
+    return has_sample_column and title_is_id[-1] and key in top.row_number_columns
+
+
+def _sample_column(table: CodedTable, title_is_id: list[bool]) -> int:
+    """Return the column that names the samples, in a table whose header holds the IDs."""
     top = table.top
-    free = [at for at, is_id in enumerate(titled) if not is_id]
-    free = [at for at in free if not _MOTHUR_SHARED_TITLE.fullmatch(top.keys[at])]
-    free = [at for at in free if not _TOTAL_TITLE.fullmatch(top.keys[at])]
-    if not free:
+    candidates = [
+        at
+        for at, key in enumerate(top.keys)
+        if not (
+            title_is_id[at] or _MOTHUR_SHARED_TITLE.fullmatch(key) or _TOTAL_TITLE.fullmatch(key)
+        )
+    ]
+    if not candidates:
         raise InputError(f"{top.where}: no column names the samples")
-    key = free[0]
-    is_numbered = key in top.row_number_columns or (
-        is_untitled(top.header[key]) and top.holds_numbers(key)
-    )
-    if is_numbered or not (is_untitled(top.header[key]) or is_serial_title(top.header[key])):
-        named = [at for at in free if _SAMPLE_TITLE.fullmatch(top.keys[at])]
-        named.sort(key=lambda at: not top.keys[at].startswith("sample"))
-        distinct = [
+    chosen = candidates[0]
+    untitled = is_untitled(top.header[chosen])
+    numbers_rows = chosen in top.row_number_columns or (untitled and top.holds_numbers(chosen))
+    # R and pandas write the names of rows in an untitled first column. Otherwise, look further.
+    if numbers_rows or not (untitled or is_serial_title(top.header[chosen])):
+        # Only in mothur's shared file does "group" mean a sample.
+        is_shared_file = "label" in top.keys[:1]
+        titled = _titled_as_samples(top, candidates)
+        titled = [at for at in titled if is_shared_file or top.keys[at] != "group"]
+        all_different = [
             at
-            for at in free[1:] * is_numbered
+            for at in (candidates[1:] if numbers_rows else [])
             if not top.holds_numbers(at) and len(set(top.probe(at))) == len(top)
         ]
-        named = [at for at in named if top.keys[at] != "group" or "label" in top.keys[:1]]
-        key = (named or distinct or free)[0]
-    if top.keys[0] == "label" and key and any(map(_MOTHUR_SHARED_TITLE.fullmatch, top.keys[1:3])):
-        labels = table.columns([0]).texts(0)
-        for row in (row for row, label in enumerate(labels) if label != labels[0]):
-            raise top.error(row, 0, "the shared file has several labels. Keep the rows of one")
-    return CountGrid.of(table, key, transposed=True)
+        chosen = (titled or all_different or candidates)[0]
+    if (
+        chosen
+        and top.keys[0] == "label"
+        and any(map(_MOTHUR_SHARED_TITLE.fullmatch, top.keys[1:3]))
+    ):
+        _refuse_several_labels(table)
+    return chosen
 
 
-def _read_long_list(table: CodedTable, key: int) -> CountTable | None:
-    """Read a row for each ID and sample, as phyloseq's psmelt writes. None if it is no list."""
+def _titled_as_samples(top: Table, columns: list[int]) -> list[int]:
+    """Return the columns whose titles could mean a sample, with "sample" itself first."""
+    titled = [at for at in columns if _SAMPLE_TITLE.fullmatch(top.keys[at])]
+    return sorted(titled, key=lambda at: not top.keys[at].startswith("sample"))
+
+
+def _refuse_several_labels(table: CodedTable) -> None:
+    """mothur's shared file can hold the same samples at several identities."""
+    labels = table.columns([0]).texts(0)
+    for row, label in enumerate(labels):
+        if label != labels[0]:
+            raise table.top.error(
+                row, 0, "the shared file has several labels. Keep the rows of one"
+            )
+
+
+def _long_list_columns(table: CodedTable, key: int) -> tuple[int, int, list[int]] | None:
+    """If the table is a long list, return its columns of samples, of reads and of ranks."""
     top = table.top
     others = [at for at in range(len(top.header)) if at != key and at not in top.row_number_columns]
     reads = [at for at in others if _READS_TITLE.fullmatch(top.keys[at])]
-    named = [at for at in others if _SAMPLE_TITLE.fullmatch(top.keys[at])]
-    named.sort(key=lambda at: not top.keys[at].startswith("sample"))
-    samples = named or [at for at in others if at not in reads and len(others) == 2]
+    samples = _titled_as_samples(top, others)
+    if not samples and len(others) == 2:
+        samples = [at for at in others if at not in reads]
     if len(reads) != 1 or not samples:
         return None
-    ranks = [at for at in others if _RANK_TITLE.fullmatch(top.keys[at])]
-    listed = table.columns(list(dict.fromkeys([key, samples[0], reads[0], *ranks])))
-    ids, names = listed.texts(0), listed.texts(1)
-    rest = set(others) - {samples[0], reads[0]}
-    is_plain = top.keys[samples[0]].startswith("sample")
-    is_wide = not is_plain or any(map(top.holds_numbers, [samples[0], *rest]))
-    if len(set(ids)) == len(ids) and is_wide and not {"otu", "sample", "abundance"} <= {*top.keys}:
-        return None
 
+    # A table with a column for each sample can have such titles too, but it never repeats an ID.
+    ids, rest = table.columns([key]).texts(0), set(others) - {reads[0]}
+    titled_sample = top.keys[samples[0]].startswith("sample")
+    may_be_wide = not titled_sample or any(map(top.holds_numbers, {samples[0], *rest}))
+    from_phyloseq = {"otu", "sample", "abundance"} <= set(top.keys)
+    if len(set(ids)) == len(ids) and may_be_wide and not from_phyloseq:
+        return None
+    return samples[0], reads[0], [at for at in others if _RANK_TITLE.fullmatch(top.keys[at])]
+
+
+def _read_long_list(
+    table: CodedTable, key: int, sample_column: int, reads_column: int, rank_columns: list[int]
+) -> CountTable:
+    """Read a row for each ID and sample, as phyloseq's psmelt writes."""
+    top = table.top
+    listed = table.columns(list(dict.fromkeys([key, sample_column, reads_column, *rank_columns])))
+    ids, names = listed.texts(0), listed.texts(1)
     values = listed.numbers(2, 0, MOST_READS)
     for row in np.flatnonzero(values % 1).tolist():
         raise listed.error(row, 2, f"{values[row]:g} is not a whole number of reads")
@@ -193,12 +237,13 @@ def _read_long_list(table: CodedTable, key: int) -> CountTable | None:
         if seen.setdefault(cell, row) != row:
             earlier = top.row_numbers[seen[cell]]
             raise listed.error(row, 1, f"this ID and sample are also in row {earlier}")
+
     row_of_id = {name: row for row, name in enumerate(ids)}
     id_codes = {name: at for at, name in enumerate(row_of_id)}
     codes = {name: at for at, name in enumerate(dict.fromkeys(names))}
     notice = (
         f"{top.path}: IDs from column {top.title(key)}, {counted(len(codes), 'sample')} from "
-        f"{top.title(samples[0])}, and reads from {top.title(reads[0])}."
+        f"{top.title(sample_column)}, and reads from {top.title(reads_column)}."
     )
     cells = [id_codes[name] for name in ids], [codes[name] for name in names], values
     counts = checked_counts(str(top.path), [*id_codes], [*codes], cells, [*top.notices, notice])
@@ -258,55 +303,78 @@ def _read_grid(
     grid: CountGrid, is_id: Callable[[str], bool], length_of: Callable[[str], int]
 ) -> CountTable:
     """Decide which fields are samples, and return their counts."""
-    top = grid.top
-    ids, no_ids = _ids_and_others(grid, is_id)
-    if no_ids or grid.transposed:
+    ids, not_ids = _ids_and_others(grid, is_id)
+    if not_ids or grid.transposed:
         grid = grid.where(_flags_of(ids, len(grid.ids))[grid.id])
-
     fields = [at for at in range(len(grid.fields)) if grid.transposed or at != grid.key]
     is_ours = _written_by_otuclust(grid, ids, fields)
-    described = [] if is_ours else _describing_fields(grid, ids, fields)
-    fields = sorted(set(fields) - set(described))
-    prefixed = {at: _OBITOOLS_SAMPLE_TITLE.fullmatch(grid.fields[at]) for at in fields}
-    names = {at: found[1] for at, found in prefixed.items() if found and not is_ours}
-    samples = list(names) or [at for at in fields if is_ours or not _is_row_number(grid, ids, at)]
-    cells = grid.where(_flags_of(samples, len(grid.fields))[grid.field])
-    reads = _numbers_of(cells)
-    if not names and not is_ours:
-        samples = _without_lengths(cells, reads, ids, samples, length_of)
-    if not names:
-        samples = (_without_added_total if is_ours else _without_totals)(cells, reads, samples)
-    if not samples:
-        raise InputError(
-            f"{top.where}: expected a column of IDs, then one of counts for each sample"
-        )
+    describing = [] if is_ours else _describing_fields(grid, ids, fields)
+    candidates = sorted(set(fields) - set(describing))
 
+    name_of_sample, cells, reads = _sample_fields(grid, ids, candidates, is_ours, length_of)
+    samples, names = list(name_of_sample), list(name_of_sample.values())
     if not (kept := _flags_of(samples, len(grid.fields))[cells.field]).all():
         cells, reads = cells.where(kept), reads[kept]
     for at in np.flatnonzero(reads % 1)[:1]:
         cause = f"{reads[at]:g} is not a whole number of reads. Give counts, not shares"
         raise cells.error(cells.id[at], cells.field[at], cause)
 
-    titled = [names.get(at, grid.fields[at]) for at in samples]
-    if top.header[0] == MOTHUR_ID_TITLE and titled == ["total"]:
-        titled = [top.path.name.partition(".")[0] or "total"]
-    others = [grid.fields[at] or "row numbers" for at in sorted({*fields, *described} - {*samples})]
-    notices = [*top.notices, _layout_notice(grid, titled, others, no_ids)]
+    top = grid.top
+    if top.header[0] == MOTHUR_ID_TITLE and names == ["total"]:  # mothur's table with no groups
+        names = [top.path.name.partition(".")[0] or "total"]
+    not_samples = [grid.fields[at] or "row numbers" for at in fields if at not in name_of_sample]
+    notices = [*top.notices, _layout_notice(grid, names, not_samples, not_ids)]
     placed = _renumbered(ids, cells.id), _renumbered(samples, cells.field), reads
-    counts = checked_counts(str(top.path), [grid.ids[at] for at in ids], titled, placed, notices)
-    shown = [at for at in described if not grid.fields[at].startswith("obiclean")]
-    return replace(
-        counts,
-        described={
-            grid.fields[at]: [_text_or_blank(cell) for cell in grid.cells_of(at, ids)]
-            for at in shown[:_MOST_DESCRIPTIONS]
-        },
-    )
+    counts = checked_counts(str(top.path), [grid.ids[at] for at in ids], names, placed, notices)
+    return replace(counts, described=_descriptions(grid, ids, describing))
+
+
+def _sample_fields(
+    grid: CountGrid,
+    ids: list[int],
+    fields: list[int],
+    is_ours: bool,
+    length_of: Callable[[str], int],
+) -> tuple[dict[int, str], CountGrid, Floats]:
+    """Return the name of each field that is a sample, and the cells that were read as numbers."""
+
+    def numbers_in(chosen: list[int]) -> tuple[CountGrid, Floats]:
+        cells = grid.where(_flags_of(chosen, len(grid.fields))[grid.field])
+        return cells, _numbers_of(cells)
+
+    # OBITools marks its samples, so nothing need be guessed.
+    marks = {at: _OBITOOLS_SAMPLE_TITLE.fullmatch(grid.fields[at]) for at in fields}
+    marked = {at: found[1] for at, found in marks.items() if found}
+    if marked and not is_ours:
+        return marked, *numbers_in(list(marked))
+
+    if is_ours:
+        cells, reads = numbers_in(fields)
+        samples = _without_added_total(cells, reads, fields)
+    else:
+        samples = [at for at in fields if not _is_row_number(grid, ids, at)]
+        cells, reads = numbers_in(samples)
+        samples = _without_lengths(cells, reads, ids, samples, length_of)
+        samples = _without_totals(cells, reads, samples)
+    if not samples:
+        raise InputError(
+            f"{grid.top.where}: expected a column of IDs, then one of counts for each sample"
+        )
+    return {at: grid.fields[at] for at in samples}, cells, reads
+
+
+def _descriptions(grid: CountGrid, ids: list[int], fields: list[int]) -> dict[str, list[str]]:
+    """Return the texts of the describing fields. OBITools adds one for each sample: not those."""
+    kept = [at for at in fields if not grid.fields[at].startswith("obiclean")]
+    return {
+        grid.fields[at]: [_text_or_blank(cell) for cell in grid.cells_of(at, ids)]
+        for at in kept[:_MOST_DESCRIPTIONS]
+    }
 
 
 def _ids_and_others(grid: CountGrid, is_id: Callable[[str], bool]) -> tuple[list[int], list[str]]:
     """Separate the IDs from the sums, labels and comments. Unknown IDs with counts stay."""
-    width, spare = len(grid.fields), grid.top.row_number_columns
+    width, row_numbers = len(grid.fields), grid.top.row_number_columns
     words = np.bincount(grid.id[grid.kinds != _NUMBER], minlength=len(grid.ids))
     ids, others = [], []
     first: dict[str, int] = {}
@@ -315,10 +383,12 @@ def _ids_and_others(grid: CountGrid, is_id: Callable[[str], bool]) -> tuple[list
             continue
         if not name or not is_id(name):
             key = key_of(name)
-            is_label = words[at] >= width - (0 if grid.transposed else len(spare))
+            is_label = words[at] >= width - (0 if grid.transposed else len(row_numbers))
             is_sum = key == "all" or _TOTAL_TITLE.fullmatch(key) or key == "depth"
-            is_spare = at in spare or is_untitled(name) or _MOTHUR_SHARED_TITLE.fullmatch(key)
-            is_extra = grid.transposed and is_spare
+            is_bookkeeping = (
+                at in row_numbers or is_untitled(name) or _MOTHUR_SHARED_TITLE.fullmatch(key)
+            )
+            is_extra = grid.transposed and is_bookkeeping
             if is_label or is_sum or is_extra or name.startswith("#"):
                 others.append(name or "row numbers")
                 continue

@@ -147,7 +147,7 @@ def parse_block(block: Block) -> Records:
 
 def split_block(block: Block, count: int) -> tuple[Block, Block]:
     """Return the first `count` records, and the rest."""
-    # The rest is the smaller part as a rule, so the search starts at the end.
+    # The rest is usually the smaller part, so the search starts at the end.
     end, data = len(block.data), block.data
     mark, times = (b"\n", 4) if data.startswith(b"@") else (b"\n>", 1)
     if 0 < count < block.count:

@@ -135,7 +135,7 @@ def _merge(
     `right` to `votes` are scratch arrays. `right` holds one reverse mate, reverse-complemented. A
     shift is the place in the forward mate at which `right` starts.
     """
-    index = np.uint64  # spares Numba's test for negative indices
+    index = np.uint64  # avoids Numba's test for negative indices
     for pair in range(len(outcomes)):
         a, end, used = left_starts[pair], reverse_starts[pair + 1], starts[pair]
         a_size, b_size = left_starts[pair + 1] - a, end - reverse_starts[pair]
