@@ -38,9 +38,8 @@ from otuclust.otu.settings import LEAST_IDENTITY, MethodSettings
 from otuclust.reads.study import Study, positions_of
 from otuclust.runtime.log import Log
 from otuclust.runtime.workers import ONE_THREAD, Workers
-from otuclust.sequences.forecast import shortfall, slowness
 from otuclust.sequences.identity import EPSILON
-from otuclust.sequences.search import Search
+from otuclust.sequences.search import Search, fast_search_notice, slow_search_warning
 
 # Added to the distance to a centre that is rarer than the sequence. It is more than any real
 # distance, so that such a centre is used only where a constraint needs it.
@@ -69,7 +68,7 @@ def cluster_study(
     log, rules = log or Log(), rules or CentreRules.free(study.abundance)
     with log.timed("constrain", "Finding constraints"):
         search = Search(study.sequences, settings.identity, settings.rule, workers)
-        log.tell(warnings=[] if settings.k or settings.fast else slowness(search))
+        log.tell(warnings=[] if settings.k or settings.fast else slow_search_warning(search))
         derived, errors = _derive_links(search, study.abundance, settings, curve, rules, log)
         links = [_still_open(each, rules) for each in (*links, *derived)]
 
@@ -89,7 +88,7 @@ def cluster_study(
         clustering = _widen(clustering, search, cluster_with, log)
     if settings.fast and not settings.k:
         centres = np.setdiff1d(clustering.centres, clustering.without_centre)
-        log.tell(shortfall(search.at(clustering.threshold), centres))
+        log.tell(fast_search_notice(search.at(clustering.threshold), centres))
     return clustering
 
 

@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.otu.calibrate import cut_region  # noqa: F401

@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.otu.cover import cover_sequences  # noqa: F401

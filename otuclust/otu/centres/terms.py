@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.otu.cover import CentreRules as Terms  # noqa: F401

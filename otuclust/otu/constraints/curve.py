@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.otu.curve import Curve, bundled_curve  # noqa: F401

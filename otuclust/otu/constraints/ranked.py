@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.otu.links import RankedLinks as Ranked  # noqa: F401

@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.otu import writers as result_folder  # noqa: F401

@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.otu.evaluate import read_members  # noqa: F401

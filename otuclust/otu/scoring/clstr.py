@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.otu.other_formats import read_clstr  # noqa: F401

@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.reads import biom  # noqa: F401

@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.reads.count_tables import CountTable as Counts  # noqa: F401

@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.reads.reading import Reading  # noqa: F401
