@@ -11,10 +11,10 @@ from sklearn.cluster import KMeans
 
 from benchmarks.common import RESULTS, data_folder, print_table
 from otuclust import fairness_f1, fairness_f2, fairness_f3, solve
+from otuclust.core.constraints import constraint_table
 from otuclust.core.fairness import scr_centres
-from otuclust.core.lp.solver_choice import solver_for
-from otuclust.core.lp.task import Task
-from otuclust.core.stated import Stated
+from otuclust.core.lp.exact import AssignmentLP
+from otuclust.core.lp.solvers import solver_for
 
 DATA = ("adult", "bank", "creditcard")
 MEANS_K, CENTER_K = (4, 6, 8, 10), (10, 20, 30, 40, 50, 60)
@@ -55,7 +55,7 @@ def lloyd_centres(points, k):
 def violations(solution, constraints, margin):
     """Per cent of bounds passed by over `margin`: by this rounding, and by independent rounding."""
     audit, x = solution.audit(), solution.probabilities.toarray()
-    pairs = Stated.of(constraints, len(x)).sets.pairs
+    pairs = constraint_table(constraints, len(x)).sets.pairs
     independent = 1 - (x[pairs[:, 0]] * x[pairs[:, 1]]).sum(axis=1)
     limit = audit.psi + margin + 1e-6
     return [
@@ -74,7 +74,7 @@ def alg_f(points, k, rate, constraints, draws=1000):
     distances = distances[scr_centres(distances, k)]
     nearest = distances.argmin(axis=0) == np.arange(len(distances))[:, None]
     radii = np.where(nearest, distances, 0).max(axis=1)
-    generator, sets = np.random.default_rng(0), Stated.of(constraints, len(points)).sets
+    generator, sets = np.random.default_rng(0), constraint_table(constraints, len(points)).sets
     apart, largest = np.zeros(len(sets)), []
     for _ in range(draws):
         grown = radii + generator.exponential(radii.max() / rate, len(radii))
@@ -85,15 +85,15 @@ def alg_f(points, k, rate, constraints, draws=1000):
     return np.mean(largest), 100 * np.mean(apart / draws > limit)
 
 
-def lp_floor(points, centres, constraints):
+def lp_lower_bound(points, centres, constraints):
     """A certified lower bound on the exact LP, so that comparing with it never flatters us."""
-    stated = Stated.of(constraints, len(points))
-    cliques = stated.cliques(len(points))
-    soft = stated.between_cliques(cliques, strict=False)
+    table = constraint_table(constraints, len(points))
+    cliques = table.cliques(len(points))
+    soft = table.between_cliques(cliques, strict=False)
     costs = np.zeros((cliques.max() + 1, len(centres)))
     np.add.at(costs, cliques, cdist(points, centres, "sqeuclidean"))
-    task = Task(costs, soft)
-    return solver_for(task).solve(task, soft.psi, gap=0.005, rounds=20).floor
+    lp = AssignmentLP(costs, soft)
+    return solver_for(lp).solve(lp, soft.psi, gap=0.005, rounds=20).lower_bound
 
 
 def means_experiment(rule, name):
@@ -116,7 +116,7 @@ def means_experiment(rule, name):
             "cost, published": cost,
             "cost, paper's method": paper.cost**2 / unfair,
             "cost, strict": strict.cost**2 / unfair,
-            "strict ÷ LP floor": strict.cost**2 / lp_floor(points, centres, constraints),
+            "strict ÷ LP bound": strict.cost**2 / lp_lower_bound(points, centres, constraints),
             "lower_bound ÷ cost": strict.lower_bound / strict.cost,
         }
 
@@ -200,7 +200,7 @@ def main(wanted):
     broken = sum(row["strict: broken"] for row in means + centers)
     print(f"Bounds broken in strict mode: {broken}")
     if means:
-        ratio = np.mean([row["strict ÷ LP floor"] for row in means])
+        ratio = np.mean([row["strict ÷ LP bound"] for row in means])
         print(f"Mean strict cost ÷ the paper's LP: {ratio:.3f}")
     return plot(means, centers)
 

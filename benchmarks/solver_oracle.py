@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.common import print_table
 from otuclust import Constraints, InfeasibleError, NoSolutionError, solve
-from otuclust.core.search import every_set
+from otuclust.core import lower_bound
 
 POINTS = 5
 POWERS = {"center": 0, "median": 1, "means": 2}
@@ -124,7 +124,7 @@ def main(count=600, first=0):
     safe = np.array([optimum(case, case.psi / (2 - case.psi)) for case in cases])
     print(f"{count} problems, {(safe < np.inf).sum()} feasible for ψ/(2 − ψ)\n")
     columns = [summary(cases, true, safe)]
-    with mock.patch.object(every_set, "MOST_SITES", 0):
+    with mock.patch.object(lower_bound, "MOST_SITES_OF_A_TINY_PROBLEM", 0):
         columns.append(summary(cases, true, safe))
     names = [
         "Feasible for ψ/(2 − ψ), but unsolved",

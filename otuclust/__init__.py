@@ -1,4 +1,11 @@
-"""Clustering under stochastic pairwise constraints."""
+"""Clustering under stochastic pairwise constraints: "separate these points at most so often".
+
+- `cluster_reads` turns amplicon reads into an OTU table.
+- `plan_communities` draws school zones and districts.
+- `solve` clusters any points under `Constraints`. `ConstrainedClustering` does so for scikit-learn.
+
+The names that this module offers are the public interface. Its submodules may change.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -8,9 +15,9 @@ from otuclust.version import __version__
 
 if TYPE_CHECKING:
     from otuclust.communities.run import plan_communities
-    from otuclust.core.allowed import PartitionMatroid
     from otuclust.core.constraints import Constraints
     from otuclust.core.fairness import fairness_f1, fairness_f2, fairness_f3
+    from otuclust.core.limits import PartitionMatroid
     from otuclust.core.solution import Audit, Solution
     from otuclust.core.solve import solve
     from otuclust.estimator import ConstrainedClustering as ConstrainedClustering
@@ -40,7 +47,7 @@ _MODULES = {
     "Audit": "core.solution",
     "ConstrainedClustering": "estimator",
     "Constraints": "core.constraints",
-    "PartitionMatroid": "core.allowed",
+    "PartitionMatroid": "core.limits",
     "Solution": "core.solution",
     "cluster_reads": "otu.run",
     "fairness_f1": "core.fairness",

@@ -1,24 +1,39 @@
-"""The solver as a scikit-learn clusterer."""
+"""`ConstrainedClustering`: the solver as a scikit-learn clusterer.
 
-from collections.abc import Iterable, Mapping
+Centres at samples come from `solve`, and centres anywhere from `core/centroids.py`.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from otuclust.arrays import Floats, Ints
-from otuclust.core.centroids.placing import place_anywhere
-from otuclust.core.constraints import Constraints, by_position
-from otuclust.core.inputs.arguments import as_count, as_numbers, checked_weights
-from otuclust.core.inputs.coordinates import check_latitude_first
-from otuclust.core.inputs.labels import Axis, columns_of, index_of, one_column, with_columns
-from otuclust.core.inputs.limits import load_limit
-from otuclust.core.inputs.matrices import is_between_points
-from otuclust.core.inputs.stating import holds_text
-from otuclust.core.metrics import Metric, make_space
+from otuclust.core import pickles
+from otuclust.core.arguments import (
+    Axis,
+    as_count,
+    as_numbers,
+    checked_weights,
+    columns_of,
+    holds_text,
+    index_of,
+    one_column,
+    with_columns,
+)
+from otuclust.core.centroids import place_anywhere
+from otuclust.core.constraints import Constraints, by_position, constraint_table
+from otuclust.core.distances import (
+    Metric,
+    NamedMetric,
+    check_latitude_first,
+    is_between_points,
+    make_space,
+)
+from otuclust.core.limits import load_limit
 from otuclust.core.solution import Solution
 from otuclust.core.solve import Objective, solve
-from otuclust.core.stated import Stated
 from otuclust.errors import InputError
 
 try:
@@ -35,46 +50,76 @@ except ImportError as error:
         "ConstrainedClustering needs scikit-learn 1.6 or later: install otuclust's sklearn extra."
     ) from error
 
-_FOLDS = " In cross-validation each fold has other rows; partial_labels follow them."
+_ADVICE_FOR_FOLDS = (
+    " In cross-validation each fold has other rows. Use partial_labels, which follow the rows."
+)
+# The attributes that a pickle holds in another form, with the conversion each way.
+_NOT_PLAIN: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "_columns": (pickles.plain_keys, pickles.keys_from),
+    "_measure": (pickles.plain_metric, pickles.metric_from),
+    "probabilities_": (pickles.plain_sparse_array, pickles.sparse_array_from),
+}
 
 
 class ConstrainedClustering(
     ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator
 ):
-    """Clustering under must-links, partial labels or any `Constraints`.
+    """Clustering under must-links, partial labels or any `Constraints`, for scikit-learn.
 
     Parameters
     ----------
-    n_clusters : int
+    n_clusters : int, default 8
         The most clusters to form.
-    objective, metric, strict, metric_params, time_limit, progress
-        As in `otuclust.solve`.
-    free_centroids : bool
-        Place centres anywhere, as k-means does, not only at points. For Euclidean means only.
-    random_state : int, RandomState or None
-        Seeds the search and the draw in `labels_`.
-    min_load, max_load : float, array or None
-        The sample weight that a cluster takes. An array has a limit for each sample, should it
-        become a centre, or with `free_centroids` for each cluster.
+    objective : "means", "median", "center" or "supplier", default "means"
+        What to make least: the sum of squared distances, the sum of distances, or the largest one.
+    metric : str or function, default "euclidean"
+        A name from `scipy.spatial.distance`, "haversine", "precomputed", or a function of two rows.
+    free_centroids : bool, default False
+        Place centres anywhere, as k-means does, and not only at samples. For Euclidean means only.
+    strict : bool, default True
+        Keep each constraint's psi. False promises only twice psi.
+    random_state : int, RandomState or None, default None
+        Seeds the search, and the draw in `labels_`.
+    metric_params : dict, optional
+        Keywords for the metric, such as `{"p": 3}` for "minkowski".
+    min_load : float or array, optional
+        The least sample weight in a cluster. An array has a limit for each sample, should it become
+        a centre, or with `free_centroids` for each cluster.
+    max_load : float or array, optional
+        The most sample weight in a cluster, in the same forms.
+    time_limit : float, optional
+        After about so many seconds, `fit` keeps the best valid solution so far.
+    progress : bool, default False
+        Show a bar on standard error during `fit`.
 
     Attributes
     ----------
-    labels_ : one draw; positions in `cluster_centers_`.
-    cluster_centers_ : a row for each centre. With a precomputed metric, its row of the matrix.
-    medoid_indices_ : each centre's row in X; None with `free_centroids`.
-    probabilities_ : a SciPy sparse array, samples × centres.
-    inertia_ : the expected sum of squares or of distances, or the radius.
-    audit_ : each constraint's exact separation.
-    loads_ : each cluster's expected sample weight.
-    guarantee_ : the promises in words, which say how the loads hold and if time ran out.
+    labels_ : array of int
+        Each sample's cluster in one draw, as a position in `cluster_centers_`.
+    cluster_centers_ : array
+        A row for each centre. With a precomputed metric, its row of the matrix.
+    medoid_indices_ : array of int or None
+        Each centre's row in X. None with `free_centroids`.
+    probabilities_ : SciPy sparse array
+        Samples × centres: the chance that each sample is in each cluster.
+    inertia_ : float
+        The expected sum of squares or of distances, or the largest distance.
+    audit_ : Audit
+        Each constraint's exact separation.
+    loads_ : array of float
+        Each cluster's expected sample weight.
+    guarantee_ : str
+        The promises in words. They say how the loads hold, and whether time ran out.
+
+    Examples
+    --------
+    >>> from otuclust import ConstrainedClustering
+    >>> model = ConstrainedClustering(n_clusters=2, random_state=0)
+    >>> model.fit_predict([[0], [1], [4], [10], [11]], must_link=[(2, 3)]).tolist()
+    [0, 0, 1, 1, 1]
     """
 
-    # Estimators pickled by 0.1.0 lack these parameters.
-    metric_params: Any = None
-    min_load: Any = None
-    max_load: Any = None
-    time_limit: float | None = None
-    progress = False
+    __module__ = "otuclust"  # the name that pickles use
 
     def __init__(
         self,
@@ -113,22 +158,40 @@ class ConstrainedClustering(
         partial_labels: Iterable[Any] | None = None,
         constraints: Constraints | None = None,
     ) -> Self:
-        """Cluster X. Samples with equal `partial_labels` (-1 for none) stay together.
+        """Cluster X, and return the estimator.
 
-        y is ignored, as by every clusterer, so that labels passed for scoring never leak in.
+        Parameters
+        ----------
+        X : array or DataFrame
+            A row for each sample. With a precomputed metric, the square matrix of distances.
+        y : ignored
+            As by every clusterer, so that labels that are passed for scoring never leak in.
+        sample_weight : array or Series, optional
+            Each sample's weight in the sums and the loads, by default 1.
+        must_link : array of shape (m, 2), optional
+            Pairs of samples that are never separated, by row number or by their labels in X's
+            index.
+        partial_labels : list or Series, optional
+            A label for each sample, with -1 for none. Samples with one label are never separated.
+        constraints : Constraints, optional
+            Any further constraints.
+
+        Examples
+        --------
+        >>> from otuclust import ConstrainedClustering
+        >>> model = ConstrainedClustering(n_clusters=2, random_state=0)
+        >>> X, known = [[0], [1], [4], [10], [11]], [-1, -1, 7, -1, 7]
+        >>> model.fit(X, partial_labels=known).labels_.tolist()
+        [0, 0, 1, 1, 1]
         """
         points = self._checked(X, reset=True)
         samples = Axis("samples", len(points), index_of(X))
         weights = checked_weights(sample_weight, samples, "sample_weight")
-        plain = (self.objective, self.metric) == ("means", "euclidean") and not self.metric_params
-        if self.free_centroids and not plain:
-            raise InputError('free_centroids needs objective="means" and metric="euclidean".')
-        if self.metric == "precomputed" and not is_between_points(X, points):
-            raise InputError("A precomputed X must be square, with its index as its columns.")
+        self._check_metric(X, points)
         count = as_count(self.n_clusters, "n_clusters")
         places = Axis("clusters", count) if self.free_centroids else samples
         options: dict[str, Any] = {
-            "constraints": _gather(samples, constraints, must_link, partial_labels),
+            "constraints": _all_constraints(samples, constraints, must_link, partial_labels),
             "strict": self.strict,
             "seed": int(check_random_state(self.random_state).randint(2**31 - 1)),
             "time_limit": self.time_limit,
@@ -165,18 +228,29 @@ class ConstrainedClustering(
 
     @property
     def medoid_indices_(self) -> Ints | None:
+        """Each centre's row in X, or None with `free_centroids`."""
         check_is_fitted(self)
-        if "_medoids" in vars(self):
-            return self._medoids
-        # 0.1.0 kept only the rows among the merged samples, which it sorted.
-        if self.free_centroids:
-            return None
-        if len(self.audit_) or self.metric != "euclidean":
-            return self._center_rows
-        raise AttributeError("medoid_indices_ needs a new fit: otuclust 0.1.0 did not keep them.")
+        if not hasattr(self, "_medoids"):
+            raise AttributeError(
+                "medoid_indices_ needs a new fit: otuclust 0.1.0 did not keep them."
+            )
+        return self._medoids
 
     def transform(self, X: ArrayLike) -> Floats:
-        """Return each sample's distance to each centre."""
+        """Return each sample's distance to each centre.
+
+        Parameters
+        ----------
+        X : array or DataFrame
+            A row for each sample. With a precomputed metric, its distances to the fitted samples.
+
+        Examples
+        --------
+        >>> from otuclust import ConstrainedClustering
+        >>> model = ConstrainedClustering(n_clusters=2).fit([[0], [1], [2], [10], [11], [12]])
+        >>> model.transform([[3]]).tolist()
+        [[2.0, 8.0]]
+        """
         check_is_fitted(self)
         points = self._checked(X, reset=False)
         if self.metric == "precomputed":
@@ -186,11 +260,41 @@ class ConstrainedClustering(
         return self._measure(self.cluster_centers_, points).T
 
     def predict(self, X: ArrayLike) -> Ints:
-        """Return each sample's nearest centre. Constraints and loads do not apply here."""
+        """Return each sample's nearest centre. Constraints and loads do not apply here.
+
+        Parameters
+        ----------
+        X : array or DataFrame
+            A row for each sample. With a precomputed metric, its distances to the fitted samples.
+
+        Examples
+        --------
+        >>> from otuclust import ConstrainedClustering
+        >>> model = ConstrainedClustering(n_clusters=2).fit([[0], [1], [2], [10], [11], [12]])
+        >>> model.predict([[3], [9]]).tolist()
+        [0, 1]
+        """
         return np.asarray(self.transform(X)).argmin(axis=1)
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
-        """Return minus the objective, as in `inertia_`, with each sample at its nearest centre."""
+        """Return minus the objective, as in `inertia_`, with each sample at its nearest centre.
+
+        Parameters
+        ----------
+        X : array or DataFrame
+            A row for each sample. With a precomputed metric, its distances to the fitted samples.
+        y : ignored
+            As by every clusterer.
+        sample_weight : array or Series, optional
+            Each sample's weight in the sum, by default 1.
+
+        Examples
+        --------
+        >>> from otuclust import ConstrainedClustering
+        >>> model = ConstrainedClustering(n_clusters=2).fit([[0], [1], [2], [10], [11], [12]])
+        >>> model.score([[3], [10]])
+        -5.0
+        """
         distances = np.asarray(self.transform(X)).min(axis=1)
         samples = Axis("samples", len(distances), index_of(X))
         weights = checked_weights(sample_weight, samples, "sample_weight")
@@ -201,6 +305,18 @@ class ConstrainedClustering(
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
         return tags
+
+    def __getstate__(self) -> pickles.Plain:
+        state = dict(super().__getstate__())
+        for name in state.keys() & _NOT_PLAIN.keys():
+            state[name] = _NOT_PLAIN[name][0](state[name])
+        return pickles.stamped(state)
+
+    def __setstate__(self, state: pickles.Plain) -> None:
+        state = pickles.current("ConstrainedClustering", state)
+        for name in state.keys() & _NOT_PLAIN.keys():
+            state[name] = _NOT_PLAIN[name][1](state[name])
+        super().__setstate__(state)
 
     @property
     def _n_features_out(self) -> int:
@@ -218,6 +334,13 @@ class ConstrainedClustering(
             X = with_columns(X, getattr(self, "_columns", None), "X")
         return validate_data(self, X, dtype=np.float64, reset=reset)
 
+    def _check_metric(self, X: Any, points: Floats) -> None:
+        is_k_means = (self.objective, self.metric) == ("means", "euclidean")
+        if self.free_centroids and (not is_k_means or self.metric_params):
+            raise InputError('free_centroids needs objective="means" and metric="euclidean".')
+        if self.metric == "precomputed" and not is_between_points(X, points):
+            raise InputError("A precomputed X must be square, with its index as its columns.")
+
     def _place_at_points(
         self, points: Floats, weights: Floats, loads: dict[str, Floats], options: dict[str, Any]
     ) -> tuple[Ints, Solution]:
@@ -227,8 +350,8 @@ class ConstrainedClustering(
             sites = np.flatnonzero(weights)
             facilities = sites if self.metric == "precomputed" else points[sites]
         params = self.metric_params
-        if params and isinstance(self.metric, str):  # as they were matched with the columns
-            params = {name: getattr(self._measure, "keywords", params)[name] for name in params}
+        if params and self.metric != "precomputed" and isinstance(self._measure, NamedMetric):
+            params = self._measure.params  # as they were matched with the columns of X
         options = options | {name: limit[sites] for name, limit in loads.items()}
         solution = solve(
             points,
@@ -243,12 +366,13 @@ class ConstrainedClustering(
         return sites[solution.centers], solution
 
 
-def _gather(
+def _all_constraints(
     samples: Axis,
     constraints: Constraints | None,
     must_link: ArrayLike | None,
     partial_labels: Iterable[Any] | None,
 ) -> Constraints:
+    """Join the three arguments into new constraints that go by position."""
     if constraints is not None and not isinstance(constraints, Constraints):
         raise InputError("constraints must be an otuclust.Constraints object.")
     wanted = Constraints() + (Constraints() if constraints is None else constraints)
@@ -256,10 +380,10 @@ def _gather(
         named = samples.keys.names if samples.keys and holds_text(must_link) else None
         wanted += Constraints(named).must_link(must_link)
     try:
-        wanted = by_position(wanted, samples, _FOLDS)
-        Stated.of(wanted, samples.count)
+        wanted = by_position(wanted, samples, _ADVICE_FOR_FOLDS)
+        constraint_table(wanted, samples.count)  # checks that the points exist
     except InputError as error:
-        raise InputError(f"{error}{_FOLDS}") from None
+        raise InputError(f"{error}{_ADVICE_FOR_FOLDS}") from None
     if partial_labels is None:
         return wanted
     if index_of(partial_labels) is None:

@@ -9,7 +9,7 @@ from otuclust.points.settings import SolveSettings
 
 @command_of(SolveSettings)
 def run(given: dict[str, Any]) -> None:
-    """Cluster any points under must-links and bounds on the chance of separation."""
+    """Cluster any points, and keep given pairs or groups together, always or most of the time."""
     from otuclust.points.run import run_solving
 
     with console.log() as log:

@@ -1,23 +1,30 @@
-"""The paper's individual fairness constraints: the nearer two points, the less often parted."""
+"""The paper's constraints for individual fairness: the nearer two points, the less often separated.
+
+F1, F2 and F3 differ in which pairs they bound, and in the distance at which ψ reaches 1.
+"""
 
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from otuclust.arrays import Floats, Ints
-from otuclust.core.algorithms.radius_guesses import least_guess
+from otuclust.arrays import Flags, Floats, Ints
+from otuclust.core.arguments import Keys, as_count, as_number, index_of
+from otuclust.core.bisection import least_guess
 from otuclust.core.constraints import Constraints
-from otuclust.core.inputs.arguments import as_count, as_number
-from otuclust.core.inputs.labels import Keys, index_of
-from otuclust.core.metrics import Metric, Space, make_space
+from otuclust.core.distances import Metric, Space, make_space
 from otuclust.core.pair_sets import PairSets
-from otuclust.core.problem import BLOCK
+from otuclust.core.problem import BLOCK_CELLS
 from otuclust.errors import InputError
 
+# Scr holds all distances, and takes quadratic time for each guess of the radius.
 _MOST_POINTS_FOR_SCR = 2000
+# More pairs than this would take gigabytes, and no LP could hold them.
 _MOST_PAIRS = 5 * 10**7
+# In more dimensions a k-d tree is no quicker than measuring all pairs.
 _MOST_TREE_DIMENSIONS = 12
+# The tree is asked about so many points at a time. Ctrl-C takes effect between the queries.
+_POINTS_IN_A_QUERY = 2000
 
 
 def fairness_f1(
@@ -28,9 +35,32 @@ def fairness_f1(
     scale: float = 1,
     metric: Metric = "euclidean",
 ) -> Constraints:
-    """F1: psi = scale · d / R for pairs with d ≤ R. Give R, or k for the radius that Scr finds.
+    """Bound every pair within a radius R by psi = scale · distance / R. This is the paper's F1.
 
-    The paper states scale = 1; its authors' code uses 16. A psi above 1 becomes 1.
+    Parameters
+    ----------
+    points : array, DataFrame or list
+        As for `solve`.
+    k : int, optional
+        Take as R the radius that k centres reach with the Scr heuristic for k-center. This works
+        for up to 2,000 points.
+    radius : float, optional
+        R itself. Give either `k` or `radius`.
+    scale : float, default 1
+        Multiplies each psi. The paper states 1, and its authors' code uses 16. A psi above 1
+        becomes 1.
+    metric : str or function, default "euclidean"
+        As for `solve`.
+
+    Returns
+    -------
+    Constraints
+
+    Examples
+    --------
+    >>> from otuclust import fairness_f1
+    >>> fairness_f1([0, 1, 2, 10], radius=1.5)
+    <Constraints: 2>
     """
     space, scale = _space(points, metric), as_number(scale, "scale")
     if (k is None) == (radius is None):
@@ -54,25 +84,67 @@ def fairness_f2(
     diameter: float | None = None,
     metric: Metric = "euclidean",
 ) -> Constraints:
-    """F2: psi = d / diameter for each point's nearest neighbours.
+    """Bound each point and its nearest neighbours by psi = distance / diameter: the paper's F2.
 
-    The diameter is the largest distance. Unless it is given, finding it may take quadratic time.
+    Parameters
+    ----------
+    points : array, DataFrame or list
+        As for `solve`.
+    neighbors : int, default 100
+        How many neighbours of each point are bound to it.
+    diameter : float, optional
+        The largest distance between two points. By default it is measured, which for other
+        metrics than Euclidean takes quadratic time.
+    metric : str or function, default "euclidean"
+        As for `solve`.
+
+    Returns
+    -------
+    Constraints
+
+    Examples
+    --------
+    >>> from otuclust import fairness_f2
+    >>> fairness_f2([0, 1, 3, 10], neighbors=1)
+    <Constraints: 3>
     """
     space = _space(points, metric)
     others, distances = _nearest(space, as_count(neighbors, "neighbors"), metric)
     if diameter is None:
-        diameter = _diameter(space, obeys_triangles=metric == "euclidean")
-    return _bounds(
-        points, others, np.minimum(distances / (as_number(diameter, "diameter") or 1), 1)
-    )
+        diameter = _diameter(space, is_euclidean=metric == "euclidean")
+    psi = np.minimum(distances / (as_number(diameter, "diameter") or 1), 1)
+    return _bounds_on_neighbours(points, others, psi)
 
 
 def fairness_f3(points: Any, k: int, *, metric: Metric = "euclidean") -> Constraints:
-    """F3: psi = d / r for each point's n/k nearest neighbours, r being the farthest of them."""
+    """Bound each point and its n/k nearest neighbours by psi = distance / r: the paper's F3.
+
+    r is the distance to the farthest of those neighbours, so the bounds follow the local density.
+
+    Parameters
+    ----------
+    points : array, DataFrame or list
+        As for `solve`.
+    k : int
+        The number of clusters that you will ask for.
+    metric : str or function, default "euclidean"
+        As for `solve`.
+
+    Returns
+    -------
+    Constraints
+
+    Examples
+    --------
+    >>> from otuclust import fairness_f3, solve
+    >>> points = [0, 1, 3, 10, 11, 13]
+    >>> print(solve(points, k=2, constraints=fairness_f3(points, k=2)).audit())
+    11 of 11 constraints met
+    """
     space = _space(points, metric)
     others, distances = _nearest(space, len(space.points) // as_count(k, "k"), metric)
     farthest = distances.max(axis=1, initial=0, keepdims=True)
-    return _bounds(points, others, distances / np.where(farthest > 0, farthest, 1))
+    return _bounds_on_neighbours(points, others, distances / np.where(farthest > 0, farthest, 1))
 
 
 def _space(points: Any, metric: Metric) -> Space:
@@ -82,12 +154,12 @@ def _space(points: Any, metric: Metric) -> Space:
 
 
 def _blocks(everyone: Ints) -> list[Ints]:
-    return np.array_split(everyone, min(len(everyone), 1 + len(everyone) ** 2 // BLOCK))
+    return np.array_split(everyone, min(len(everyone), 1 + len(everyone) ** 2 // BLOCK_CELLS))
 
 
-def _diameter(space: Space, obeys_triangles: bool) -> float:
+def _diameter(space: Space, is_euclidean: bool) -> float:
     ends = np.arange(len(space.points))
-    if obeys_triangles:  # the ends of the longest line are then both far from the middle
+    if is_euclidean:  # the ends of the longest line are then both far from the middle
         reach = np.linalg.norm(space.points - space.points.mean(axis=0), axis=1)
         known = space.among_points(reach.argmax(keepdims=True), ends).max()
         ends = ends[reach + reach.max() >= known * (1 - 1e-6)]
@@ -106,18 +178,9 @@ def _nearest(space: Space, wanted: int, metric: Metric) -> tuple[Ints, Floats]:
     wanted = min(wanted, len(everyone) - 1)
     _check_size(wanted * len(everyone))
     if metric == "euclidean" and space.points.shape[1] <= _MOST_TREE_DIMENSIONS:
-        tree, parts = KDTree(space.points), np.array_split(space.points, 1 + len(everyone) // 2000)
-        found = [tree.query(part, range(1, wanted + 2)) for part in parts]  # Ctrl-C gets between
-        distances, others = map(np.concatenate, zip(*found, strict=True))
-        # Among duplicates a point need not come first in its own list, nor appear in it at all.
-        dropped = others == everyone[:, None]
-        dropped[~dropped.any(axis=1), -1] = True
-        shape = len(everyone), wanted
-        return others[~dropped].reshape(shape), distances[~dropped].reshape(shape)
-    others, distances = (
-        np.zeros((len(everyone), wanted), np.int64),
-        np.zeros((len(everyone), wanted)),
-    )
+        return _nearest_by_tree(space.points, wanted)
+    others = np.zeros((len(everyone), wanted), np.int64)
+    distances = np.zeros((len(everyone), wanted))
     for block in _blocks(everyone):
         rows = space.among_points(block, everyone)
         rows[np.arange(len(block)), block] = np.inf
@@ -126,7 +189,18 @@ def _nearest(space: Space, wanted: int, metric: Metric) -> tuple[Ints, Floats]:
     return others, distances
 
 
-def _bounds(points: Any, others: Ints, psi: Floats) -> Constraints:
+def _nearest_by_tree(points: Floats, wanted: int) -> tuple[Ints, Floats]:
+    tree, parts = KDTree(points), np.array_split(points, 1 + len(points) // _POINTS_IN_A_QUERY)
+    found = [tree.query(part, range(1, wanted + 2)) for part in parts]
+    distances, others = map(np.concatenate, zip(*found, strict=True))
+    # Among duplicates a point need not come first in its own list, nor appear in it at all.
+    dropped = others == np.arange(len(points))[:, None]
+    dropped[~dropped.any(axis=1), -1] = True
+    shape = len(points), wanted
+    return others[~dropped].reshape(shape), distances[~dropped].reshape(shape)
+
+
+def _bounds_on_neighbours(points: Any, others: Ints, psi: Floats) -> Constraints:
     """List each pair once; where both ends name it, the smaller psi wins."""
     own = np.repeat(np.arange(len(others)), others.shape[1])
     keys = np.minimum(own, others.ravel()) << 32 | np.maximum(own, others.ravel())
@@ -161,7 +235,7 @@ def scr_centres(distances: Floats, k: int) -> list[int]:
     return least_guess(attempt, np.unique(distances))[0]
 
 
-def _dominating_set(adjacent: np.ndarray) -> list[int]:
+def _dominating_set(adjacent: Flags) -> list[int]:
     """Discard points by ascending score; keep one only if it is the last that can cover another."""
     chances = adjacent.sum(axis=1)  # how many undecided points could cover each; 0 once covered
     scores = chances.astype(float)

@@ -1,19 +1,24 @@
-"""Sparse rows in plain NumPy arrays, because importing SciPy would dominate a small run."""
+"""A sparse table in plain NumPy arrays, which the solver and all commands pass to each other.
+
+SciPy's sparse arrays do not serve here. Importing them would dominate a small run, and they treat
+a stored zero as no entry.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from otuclust.arrays import Floats, Ints, places_in, spans, starts_of
+from otuclust.arrays import Flags, Floats, Ints, places_in, spans, starts_of
 
 
 @dataclass(frozen=True)
 class Rows:
     """CSR layout: row r holds entries starts[r]:starts[r + 1], in ascending column order.
 
-    Rows are points and columns centres; values are costs or probabilities. A stored zero is an
-    entry like any other, so a table of costs also says which centres a point may use.
+    Most often rows are points, columns are centres, and values are costs or probabilities. A
+    stored zero is an entry like any other, so a table of costs also says which centres a point
+    may use.
     """
 
     starts: Ints
@@ -27,10 +32,15 @@ class Rows:
         return cls(starts_of(np.bincount(rows, minlength=height)), columns[order], values[order])
 
     @classmethod
-    def from_dense(cls, values: Floats, keep: np.ndarray | None = None) -> "Rows":
+    def from_dense(cls, values: Floats, keep: Flags | None = None) -> "Rows":
         """Build from a matrix: all its cells, or the flagged ones."""
         keep = np.ones(values.shape, bool) if keep is None else keep
         return cls(starts_of(keep.sum(axis=1)), np.nonzero(keep)[1], values[keep])
+
+    @classmethod
+    def certain(cls, columns: Ints) -> "Rows":
+        """Build the probabilities that always give each row this column."""
+        return cls(np.arange(len(columns) + 1), columns, np.ones(len(columns)))
 
     def to_dense(self, width: int) -> Floats:
         dense = np.zeros((len(self), width))
@@ -42,6 +52,7 @@ class Rows:
 
     @cached_property
     def sizes(self) -> Ints:
+        """The number of entries in each row."""
         return np.diff(self.starts)
 
     @cached_property
@@ -58,6 +69,7 @@ class Rows:
         return spans(self.starts[rows], self.sizes[rows])
 
     def take(self, rows: Ints) -> "Rows":
+        """Keep these rows, in this order."""
         entries = self.entries(rows)
         return Rows(starts_of(self.sizes[rows]), self.columns[entries], self.values[entries])
 
@@ -68,9 +80,30 @@ class Rows:
     def with_values(self, values: Floats) -> "Rows":
         return Rows(self.starts, self.columns, values)
 
+    def with_rows(self, numbers: Ints, new: "Rows") -> "Rows":
+        """Replace the rows with these ascending numbers by the `new` ones."""
+        if len(numbers) == len(self):
+            return new
+        kept = ~np.isin(self.rows, numbers)
+        return Rows.from_entries(
+            np.concatenate([self.rows[kept], numbers[new.rows]]),
+            np.concatenate([self.columns[kept], new.columns]),
+            np.concatenate([self.values[kept], new.values]),
+            len(self),
+        )
+
+    def transposed(self, width: int) -> "Rows":
+        """Return a row for each of the `width` columns."""
+        return Rows.from_entries(self.columns, self.rows, self.values, width)
+
     def find(self, rows: Ints, columns: Ints) -> Ints:
         """Return the position of each (row, column), or -1 where there is no entry."""
         return places_in(self._keys, rows.astype(np.int64) << 32 | columns)
+
+    def values_at(self, rows: Ints, columns: Ints) -> Floats:
+        """Return the value of each (row, column), or 0 where there is no entry."""
+        found = self.find(rows, columns)
+        return np.where(found >= 0, self.values[found], 0.0)
 
     def least(self) -> Ints:
         """Return the position of each row's least value, the first of equals. No row is empty."""

@@ -1,1 +1,1 @@
-"""Tables in and out for `otuclust solve`."""
+"""`otuclust solve`: the solver for points or distances in a table. Start at `run.py`."""

@@ -1,129 +1,262 @@
-"""The input of `otuclust solve`: points or distances, facilities and constraints."""
+"""Tables with a row for each point or facility: their IDs, and their coordinates.
 
-from dataclasses import dataclass, field
+`read_point_table` opens one and finds its IDs. `read_coordinates` then picks the columns and the
+metric, and warns where those defaults are probably not what was meant.
+"""
+
+import re
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from otuclust.arrays import Floats, Ints, starts_of
-from otuclust.core.allowed import PartitionMatroid
-from otuclust.core.constraints import Constraints
+from otuclust.arrays import Floats
+from otuclust.core.distances import asymmetric_cell
 from otuclust.errors import InputError
-from otuclust.files.pair_table import read_pairs
-from otuclust.files.table import Table
-from otuclust.points.coordinate_tables import coordinate_space
-from otuclust.points.distance_tables import distance_space, matrix_space
-from otuclust.points.phylip import is_phylip, read_phylip
-from otuclust.points.rows import Rows, Space, read_rows
+from otuclust.files.table import ID_NAMES, LATITUDE_NAMES, LONGITUDE_NAMES, Table, read_table
+from otuclust.files.table.cells import is_number, number_text
+from otuclust.files.table.model import is_untitled
+from otuclust.files.table.pairs import paired_titles
+from otuclust.files.table.places import (
+    Axes,
+    RowIds,
+    degrees_in_plane,
+    find_axes,
+    find_degrees,
+    find_ids,
+    is_id_title,
+    misplaced_points,
+    read_axes,
+    tables_far_apart,
+)
 from otuclust.points.settings import SolveSettings
 from otuclust.runtime.log import Log
 
-_NO_LABEL = ("-1", "-1.0")  # as in scikit-learn
+_CLASS_TITLE = re.compile(r"label|class|target|cluster|category|group")
+_DISTANCE_TITLE = re.compile(r"dist(ance)?|dissimilarity|minutes|(travel)?time|km")
+_COLUMNS_SHOWN = 8  # in the notice that lists the coordinates
+# A square with 0 on its diagonal looks like distances if this share of its cells is not 0. A lower
+# share would also warn about sparse tables of counts.
+_FILLED_LIKE_DISTANCES = 0.6
 
 
 @dataclass
 class PointData:
+    """The arguments for `solve`, and the names by which the results are written."""
+
     point_ids: list[str]
     facility_ids: list[str]
-    arguments: dict[str, Any]  # for `solve`
+    arguments: dict[str, Any]
     constraint_names: list[str] = field(default_factory=list)
 
 
-def read_points(settings: SolveSettings, log: Log) -> PointData:
-    points = None if is_phylip(settings.points) else read_rows(settings.points, settings, log)
-    sites = None
-    if settings.facilities:
-        sites = read_rows(settings.facilities, settings, log, facilities=True)
-    if points is None:
-        space = _phylip_space(settings, sites, log)
+@dataclass(frozen=True)
+class PointTable:
+    """A table of points or of facilities."""
+
+    table: Table
+    row_ids: RowIds | None  # None if no column holds IDs
+    settings: SolveSettings
+
+    @property
+    def ids(self) -> list[str]:
+        return list(self.row_ids.rows) if self.row_ids else list(map(str, range(len(self.table))))
+
+    @property
+    def origin_of_ids(self) -> str:
+        return self.row_ids.described(self.table) if self.row_ids else "rows numbered from 0"
+
+    def value_columns(self) -> list[int]:
+        """Return the columns that `--column` names, or else all that have no other use."""
+        table = self.table
+        if self.settings.column:
+            return [table.chosen(name) for name in self.settings.column]
+        taken = {*map(table.find, self.settings.other_columns), *table.row_number_columns}
+        taken.update(self.row_ids.columns if self.row_ids else ())
+        columns = [at for at in range(len(table.header)) if at not in taken]
+        for at in list(columns):
+            if table.holds_numbers(at):
+                continue
+            table.texts(at)  # this reports a formula that has no value
+            if table.has_header and (table.probe(at) or not is_untitled(table.header[at])):
+                cause = "this column holds no numbers. Choose others with --column"
+                raise table.error(0, at, cause)
+            columns.remove(at)
+        if not columns:
+            raise InputError(f"{table.where}: no column of numbers was found.")
+        return columns
+
+
+def read_point_table(
+    path: Path, settings: SolveSettings, log: Log, *, facilities: bool = False
+) -> PointTable:
+    """Read the table of the points, or of the facilities. A list of distances becomes a matrix."""
+    id_column, sheet, sheet_words = settings.id_column, settings.sheet, "point"
+    if facilities:
+        id_column, sheet = settings.facility_id_column, settings.facility_sheet
+        sheet_words = "facilit|site|cent(er|re)|school|depot"
+    named = [*settings.column, *settings.other_columns, *filter(None, [id_column])]
+    titles = [name for name in named if not name.isdecimal()]
+    expected = (*ID_NAMES, *LATITUDE_NAMES, *LONGITUDE_NAMES, "x", "y", *titles)
+    table = read_table(path, expected, header=None, sheet=sheet, sheet_words=sheet_words)
+    if not len(table):
+        raise InputError(f"{table.where}: there is a header but no rows.")
+    log.tell(table.notices)
+    if not table.has_header:
+        log.tell([f"{path} has no header, so row {table.row_numbers[0]} is read as data."])
+
+    if not facilities and _lists_distances(table):
+        if settings.metric == "precomputed":
+            table = _list_as_matrix(table)
+        elif settings.metric is None and not settings.column and table.keys[-1].startswith("dis"):
+            raise InputError(f"{table.where} lists distances. Add --metric precomputed.")
+
+    if id_column is not None:
+        column = table.chosen(id_column)
+        return PointTable(table, RowIds([column], table.ids(column)), settings)
+    taken = {table.find(name) for name in named}
+    return PointTable(table, find_ids(table, taken, any_first=False), settings)
+
+
+# Coordinates
+
+
+def read_coordinates(points: PointTable, sites: PointTable | None, log: Log) -> PointData:
+    """Read the points' coordinates, and the same columns of the facilities."""
+    table, settings = points.table, points.settings
+    has_degrees = not settings.column and find_degrees(table) is not None
+    metric = settings.metric or ("haversine" if has_degrees else "euclidean")
+    columns = _coordinate_columns(points, metric)
+    coordinates = _read_columns(points, columns, metric, log)
+    arguments: dict[str, Any] = {"points": coordinates, "metric": metric}
+    if settings.metric is None and metric != "haversine":
+        log.tell(warnings=_doubts(points, columns, coordinates))
+    if sites is None:
+        return PointData(points.ids, points.ids, arguments)
+
+    if table.has_header and sites.table.has_header and metric != "haversine":
+        site_columns = [sites.table.column(table.header[at]) for at in columns]
     else:
-        _refuse_one_sheet(points.table, sites)
-        reader = distance_space if settings.metric == "precomputed" else coordinate_space
-        space = reader(points, sites, log)
-    # A PHYLIP file has no columns for the options to name.
-    table = points.table if points else Table(settings.points, [], [], [])
-    data = PointData(*space)
-    if settings.weight:
-        data.arguments["weights"] = table.numbers(table.column(settings.weight), least=0)
-    _add_limits(data, sites.table if sites else table, settings)
-    _add_constraints(data, table, settings, log)
-    return data
+        site_columns = _coordinate_columns(sites, metric)
+    arguments["facilities"] = _read_columns(sites, site_columns, metric, log)
+    if len(site_columns) == len(columns) == 2:
+        located = np.fliplr(coordinates), np.fliplr(arguments["facilities"])
+        log.tell(warnings=tables_far_apart((table, sites.table), *located, metric == "haversine"))
+    return PointData(points.ids, sites.ids, arguments)
 
 
-def _phylip_space(settings: SolveSettings, sites: Rows | None, log: Log) -> Space:
-    path = settings.points
-    if settings.metric not in (None, "precomputed"):
-        raise InputError(f"{path} is a PHYLIP distance matrix. Give --metric precomputed.")
-    wanted = [*settings.column, *settings.group, settings.weight, settings.label]
-    if any(wanted) or settings.id_column or (settings.attributes and not sites):
-        raise InputError(f"{path} is a PHYLIP distance matrix, so it has no columns to name.")
-    names, matrix, shape = read_phylip(path)
-    read_as = f"a PHYLIP matrix ({shape}) of {len(names):,} points"
-    log.tell([f"{path}: {read_as}, read as with --metric precomputed."])
-    return matrix_space(matrix, names, names, sites, str(path))
+def _coordinate_columns(rows: PointTable, metric: str) -> list[int]:
+    """Return the columns in order. For haversine, latitude comes first."""
+    table = rows.table
+    if metric != "haversine" or not table.has_header:
+        return rows.value_columns()
+    if rows.settings.column:
+        columns, named = rows.value_columns(), find_degrees(table)
+        return columns[::-1] if named and columns == [named.east, named.north] else columns
+    axes = find_axes(table, guess=True)
+    if axes is None:
+        raise table.lacks("columns 'lat' and 'lon'", "Name them, in that order, with --column.")
+    return [axes.north, axes.east]
 
 
-def _refuse_one_sheet(table: Table, sites: Rows | None) -> None:
-    sheet = sites and sites.table.guessed_sheet
-    if sites and sheet and (table.path, table.rows) == (sites.table.path, sites.table.rows):
-        raise InputError(
-            f"{table.path}: the sheet '{sheet}' would be read for both the points and the "
-            "facilities. Name each with --sheet and --facility-sheet."
+def _read_columns(rows: PointTable, columns: list[int], metric: str, log: Log) -> Floats:
+    """Read these coordinates, and say which they are."""
+    table = rows.table
+    used = ", ".join(table.header[at] or str(at + 1) for at in columns[:_COLUMNS_SHOWN])
+    if len(columns) > _COLUMNS_SHOWN:
+        used += f" and {len(columns) - _COLUMNS_SHOWN} more"
+    log.tell([f"{table.path}: {rows.origin_of_ids}; {metric} distances over the columns {used}."])
+    if metric != "haversine" or len(columns) != 2:
+        return table.grid(columns)
+    degrees = read_axes(table, Axes(columns[1], columns[0], True), most_longitude=360)
+    log.tell(warnings=misplaced_points(table, rows.ids, degrees, True))
+    return np.ascontiguousarray(degrees[:, ::-1])
+
+
+def _doubts(rows: PointTable, columns: list[int], values: Floats) -> list[str]:
+    """Say where the default, plane distances over these columns, is probably not what is meant."""
+    table = rows.table
+    if _is_distance_matrix(values) and not rows.settings.column:
+        looks = f"{table.where} looks like a distance matrix, not like coordinates"
+        advice = "Add --metric precomputed, or --metric euclidean if they are coordinates."
+        if rows.row_ids and [table.header[at] for at in columns] == rows.ids:
+            raise InputError(f"{looks}. {advice}")
+        return [f"{looks}. {advice}"]
+    doubts = [
+        f"{table.path}: column {table.title(at)} is used as a coordinate, but looks like {kind}. "
+        "Name the coordinates with --column."
+        for at in columns
+        if len(columns) > 1 and not rows.settings.column and (kind := _other_meaning(table, at))
+    ]
+    axes = find_axes(table, guess=False)
+    if axes is None or sorted(axes[:2]) != sorted(columns):
+        return doubts
+    plane = table.grid(axes[:2])
+    if axes.is_geographic or degrees_in_plane(table, axes, plane) != "no":
+        doubts.append(
+            f"{table.path}: columns {table.title(axes.east)} and {table.title(axes.north)} look "
+            "like degrees of longitude and latitude, but were read as a plane. If they are "
+            "degrees, add --metric haversine; if not, --metric euclidean."
         )
+    return [*doubts, *misplaced_points(table, rows.ids, plane, False)]
 
 
-def _add_limits(data: PointData, source: Table, settings: SolveSettings) -> None:
-    has_no_table = settings.facilities is None and "facilities" in data.arguments
-    if (settings.cost or settings.part or settings.load_columns) and has_no_table:
-        raise InputError("The matrix's columns are facilities: list them with --facilities FILE.")
-    if settings.cost:
-        data.arguments["costs"] = source.numbers(source.column(settings.cost), least=0)
-    for name, no_limit in (("min_load", 0), ("max_load", np.inf)):
-        load = getattr(settings, name)
-        if isinstance(load, str):
-            load = source.numbers(source.column(load), least=0, blank=no_limit)
-        data.arguments[name] = load
-    if settings.part:
-        parts = source.labels(column := source.column(settings.part), settings.not_missing)
-        if "" in parts:
-            cause = "the part is blank or missing. For a real name such as NA, see --not-missing"
-            raise source.error(parts.index(""), column, cause)
-        data.arguments["matroid"] = PartitionMatroid(parts, settings.per_part or 1)
+def _is_distance_matrix(values: Floats) -> bool:
+    """Whether it is symmetric, or is filled in around a diagonal of 0, as travel times are."""
+    if not 2 < len(values) == values.shape[1] or values.min() < 0 or not values.any():
+        return False
+    is_filled = np.count_nonzero(values) > _FILLED_LIKE_DISTANCES * values.size
+    return bool(is_filled and not values.diagonal().any()) or asymmetric_cell(values) is None
 
 
-def _add_constraints(data: PointData, table: Table, settings: SolveSettings, log: Log) -> None:
-    constraints = data.arguments["constraints"] = Constraints()
-    if settings.pairs:
-        listed = read_pairs(settings.pairs)
-        known = {name: row for row, name in enumerate(data.point_ids)}
-        what = f"an ID of {table.path}"
-        ends = [listed.table.indices(column, known, what) for column in listed.columns]
-        order = _add_pairs(constraints, np.column_stack(ends), listed.owner, listed.psi)
-        data.constraint_names += [listed.names[at] for at in order]
-        log.tell(listed.table.notices)
-    wishes = [(name, settings.group_psi, "community") for name in settings.group]
-    for name, psi, kind in [*wishes, *([(settings.label, 0.0, "label")] if settings.label else [])]:
-        labels = table.labels(column := table.column(name), settings.not_missing)
-        if kind == "label":
-            absent = set(_NO_LABEL) - set(settings.not_missing)
-            labels = ["" if label in absent else label for label in labels]
-        log.tell(table.missing_notice(column, labels, f"no {kind}"))
-        members: dict[str, list[int]] = {}
-        for row, value in enumerate(labels):
-            if value:
-                members.setdefault(value, []).append(row)
-        for value, rows in members.items():
-            constraints.community(rows, psi)
-            data.constraint_names.append(f"{name}: {value}")
+def _other_meaning(table: Table, column: int) -> str | None:
+    """Say what a column seems to hold, if that is not a coordinate."""
+    if _CLASS_TITLE.fullmatch(table.keys[column]) and all(map(str.isdecimal, table.probe(column))):
+        return "a class"
+    if is_id_title(table.header[column]):
+        return "an ID"
+    if column == 0 and len(table) > 4 and table.keys[0] != "x" and table.counts_rows(0):
+        return "row numbers"
+    return None
 
 
-def _add_pairs(constraints: Constraints, pairs: Ints, owner: Ints, psi: Floats) -> Ints:
-    """Add must-links, bounds, then groups, and return the sets in that order."""
-    sizes = np.bincount(owner, minlength=len(psi))
-    pairs, starts = pairs[np.argsort(owner, kind="stable")], starts_of(sizes)
-    links, bounds = (np.flatnonzero((sizes == 1) & flags) for flags in (psi == 0, psi > 0))
-    groups = np.flatnonzero(sizes > 1)
-    constraints.must_link(pairs[starts[links]]).bound(pairs[starts[bounds]], psi[bounds])
-    for group in groups:
-        constraints.group(pairs[starts[group] : starts[group + 1]], psi[group])
-    return np.concatenate([links, bounds, groups])
+# Distances with a row for each pair, as GIS programs and tidy data have them
+
+
+def _lists_distances(table: Table) -> bool:
+    columns = _data_columns(table)
+    if len(columns) != 3 or not _DISTANCE_TITLE.fullmatch(table.keys[columns[2]]):
+        return False
+    is_from_qgis = table.keys[columns[0]] == "inputid"
+    is_paired = is_from_qgis or (columns[0], columns[1]) in paired_titles(table)
+    has_decimals = any("." in cell for cell in table.probe(columns[0]) if is_number(cell))
+    return is_paired and not has_decimals
+
+
+def _list_as_matrix(table: Table) -> Table:
+    """Return the same distances as a labelled grid. One ID on both sides makes it a square."""
+    first, second, last = _data_columns(table)
+    starts, ends = table.texts(first), table.texts(second)
+    given: dict[tuple[str, str], float] = {}
+    for row, distance in enumerate(table.numbers(last, least=0).tolist()):
+        if given.setdefault((starts[row], ends[row]), distance) != distance:
+            raise table.error(row, last, "an earlier row gives this pair another distance")
+
+    down, across = dict.fromkeys(starts), dict.fromkeys(ends)
+    if down.keys() & across.keys():
+        down = across = down | across
+        mirrored = {(end, start): distance for (start, end), distance in given.items()}
+        given = {(name, name): 0.0 for name in down} | mirrored | given
+    if len(given) < len(down) * len(across):
+        one, other = next((a, b) for a in down for b in across if (a, b) not in given)
+        raise InputError(f"{table.where}: no distance from '{one[:80]}' to '{other[:80]}'.")
+
+    rows = [[one, *(number_text(given[one, other]) for other in across)] for one in down]
+    first_row = dict(reversed([*zip(starts + ends, table.row_numbers * 2, strict=True)]))
+    numbers = [first_row[name] for name in down]
+    return replace(table, header=["id", *across], rows=rows, row_numbers=numbers, delimiter="")
+
+
+def _data_columns(table: Table) -> list[int]:
+    return [at for at in range(len(table.header)) if at not in table.row_number_columns]

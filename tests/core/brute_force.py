@@ -8,8 +8,8 @@ from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 
 from otuclust import Constraints, PartitionMatroid
+from otuclust.core.constraints import constraint_table
 from otuclust.core.problem import Problem
-from otuclust.core.stated import Stated
 
 POINTS = 6
 POWERS = {"center": 0, "supplier": 0, "median": 1, "means": 2}
@@ -113,9 +113,10 @@ def _best_mixture(case, chosen, tighten, centroid, radius):
     return costs[order[works - 1]]
 
 
-def bare_problem(space, allowed, power, constraints=None, weights=None):
+def bare_problem(space, allowed, power, constraints=None):
+    """A problem for one algorithm alone, with no search after it. `power` is as in POWERS."""
     count = len(space.points)
-    stated = Stated.of(constraints, count)
-    cliques, weights = stated.cliques(count), np.ones(count) if weights is None else weights
-    soft = stated.between_cliques(cliques, True)
-    return Problem(space, cliques, weights, power, allowed, soft)
+    table = constraint_table(constraints or Constraints(), count)
+    cliques = table.cliques(count)
+    soft = table.between_cliques(cliques, True)
+    return Problem(space, cliques, np.ones(count), power or 1, allowed, soft, not power)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from otuclust.core.algorithms.algorithm4_given_radius import greedy_cover
-from otuclust.core.lp import radius_shortlist
+from otuclust.core.given_radius import greedy_cover
+from otuclust.core.lp import ranked
 from otuclust.core.lp.exact import solve_assignment
-from otuclust.core.lp.radius_parts import assign_within_radius, set_excess
+from otuclust.core.lp.ranked import assign_within_radius, set_excess
 from otuclust.core.pair_sets import PairSets
 from otuclust.core.rows import Rows
 
@@ -67,9 +67,9 @@ def test_cost_lies_between_the_whole_lp_at_psi_and_at_the_strict_bound(seed, laz
 @pytest.mark.parametrize("seed", range(5))
 def test_a_shortlisted_part_still_meets_its_bounds(seed, monkeypatch):
     costs, sets = random_problem(seed, [0.0, 0.3])
-    monkeypatch.setattr(radius_shortlist, "LARGEST_EXACT", 0)
+    monkeypatch.setattr(ranked, "LARGEST_EXACT", 0)
     ranks = np.zeros(40, int)
-    assert len(radius_shortlist.shortlist(costs, sets, ranks).values) < len(costs.values)
+    assert len(ranked.shortlist(costs, sets, ranks).values) < len(costs.values)
     assert not set_excess(assign_within_radius(costs, sets, ranks, ranks > 0), sets).any()
 
 
@@ -83,8 +83,8 @@ def test_no_single_move_improves_a_part_too_large_for_the_lp(seed, monkeypatch):
     pairs = paths[:, [0, 1, 1, 2]].reshape(-1, 2)
     sets, ranks = PairSets.groups(pairs, np.arange(180) // 2, np.full(90, 0.5)), np.arange(90) % 2
     for limit in ("LARGEST_EXACT", "LARGEST_SHORTLISTED"):
-        monkeypatch.setattr(radius_shortlist, limit, 0)
-    found = radius_shortlist.shortlist(rows_of(allowed, prices), sets, ranks)
+        monkeypatch.setattr(ranked, limit, 0)
+    found = ranked.shortlist(rows_of(allowed, prices), sets, ranks)
     assert found.sizes.tolist() == [1] * 40
 
     def score(centres):

@@ -10,15 +10,11 @@ from scipy.spatial.distance import cdist
 
 from otuclust import Constraints, fairness_f1, fairness_f2, fairness_f3, solve
 from otuclust.core import problem as problems
-from otuclust.core.algorithms.algorithm3_reassignment import reassign_centres
-from otuclust.core.algorithms.algorithm4_any_limit import threshold_centres
-from otuclust.core.allowed import AtMost
-from otuclust.core.centres import swap_search
-from otuclust.core.inputs.labels import Axis
-from otuclust.core.inputs.limits import allowed_sets
-from otuclust.core.metrics import make_space
-from otuclust.core.stated import Stated
-from tests.core.brute_force import LIMITS, bare_problem, optimum, random_case
+from otuclust.core import swap_search
+from otuclust.core.constraints import constraint_table
+from otuclust.core.distances import make_space
+from otuclust.core.limits import AtMost
+from tests.core.brute_force import bare_problem
 
 POINTS = np.random.default_rng(0).normal(size=(60, 2))
 
@@ -96,50 +92,8 @@ def test_a_radius_asks_for_few_centres():
     assert max(greedy.cost, fewest.cost) <= 1 and greedy.ratio is None
 
 
-def test_algorithm_3_gives_centroids_without_changing_the_clusters():
-    space, rng = make_space(POINTS), np.random.default_rng(0)
-    matrix = cdist(POINTS, POINTS)
-    for _ in range(20):
-        before = rng.choice(rng.choice(60, 25, replace=False), 60)
-        after = reassign_centres(space, before)
-        assert np.array_equal(after[after], after)
-        assert np.array_equal(after[:, None] == after, before[:, None] == before)
-        assert (matrix[np.arange(60), after] <= 2 * matrix[np.arange(60), before] + 1e-12).all()
-
-
-def test_solve_uses_algorithm_3_where_pinning_is_dear():
-    # No two points may be certain to part, so pinning allows only one centre.
-    pairs = np.column_stack(np.triu_indices(12, 1))
-    points = POINTS[:12] + 50 * (np.arange(12) % 2)[:, None]
-    solution = solve(points, k=2, constraints=Constraints().bound(pairs, 0.97), centroid=True)
-    assert solution.reassigns and "Algorithm 3" in solution.algorithm and solution.ratio == 22
-    draws = np.array([solution.sample(seed) for seed in range(300)])
-    assert all(np.array_equal(draw[draw], draw) for draw in draws)
-    assert np.square(points - points[draws]).sum() / 300 <= solution.cost**2
-
-
-@pytest.mark.parametrize("limit", LIMITS[1:])
-@pytest.mark.parametrize("held", [True, False])
-def test_algorithm_4_has_its_ratio_before_local_search(limit, held, monkeypatch):
-    monkeypatch.setattr(problems.Problem, "held", held)
-    for objective, seed in [(o, seed) for o in ("center", "supplier") for seed in range(6)]:
-        case = random_case(objective, limit, seed, soft=False)
-        given = case.arguments
-        limits = (given.get(name) for name in ("k", "costs", "budget", "matroid"))
-        space = make_space(given["points"], given["facilities"])
-        problem = bare_problem(
-            space,
-            allowed_sets(Axis("facilities", len(space.facilities)), *limits),
-            0,
-            given["constraints"],
-        )
-        found, best = threshold_centres(problem), optimum(case)
-        assert case.admits(list(found.centres)) and found.floor <= best
-        assert problem.nearest(found.centres)[1].max() <= found.ratio * found.floor * (1 + 1e-8)
-
-
 def test_streamed_search_ends_where_no_swap_helps(monkeypatch):
-    monkeypatch.setattr(problems, "BLOCK", 500)
+    monkeypatch.setattr(problems, "BLOCK_CELLS", 500)
     monkeypatch.setattr(swap_search, "_SAMPLE", 8)
     problem, matrix = bare_problem(make_space(POINTS), AtMost(60, 4), 1), cdist(POINTS, POINTS)
     chosen, settled = swap_search.search_centres(problem, np.array([0]), np.random.default_rng(0))
@@ -151,7 +105,7 @@ def test_streamed_search_ends_where_no_swap_helps(monkeypatch):
 @pytest.mark.parametrize("objective", ["center", "median"])
 def test_the_paths_for_large_problems_keep_a_valid_bound(objective, monkeypatch):
     best = solve(POINTS[:30], objective, k=3, exact=True).cost
-    monkeypatch.setattr(problems.Problem, "held", False)
+    monkeypatch.setattr(problems.Problem, "is_small", False)
     monkeypatch.setattr(swap_search, "LARGEST_FULL_SEARCH", 0)
     solution = solve(POINTS[:30], objective, k=3)
     assert 0.45 * best <= solution.lower_bound <= best <= solution.cost + 1e-9 <= 1.1 * best
@@ -186,7 +140,7 @@ def test_the_exported_lp_has_the_solutions_cost(name, tmp_path):
 @pytest.mark.parametrize("metric", ["euclidean", "minkowski"])
 def test_fairness_constraints_follow_their_definitions(metric):
     def as_matrix(constraints):
-        sets, matrix = Stated.of(constraints, 60).sets, np.full((60, 60), np.inf)
+        sets, matrix = constraint_table(constraints, 60).sets, np.full((60, 60), np.inf)
         matrix[tuple(sets.pairs.T)] = sets.psi
         return np.minimum(matrix, matrix.T)
 

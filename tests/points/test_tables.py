@@ -8,9 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from otuclust.errors import InputError
-from otuclust.points.phylip import is_phylip, read_phylip
-from otuclust.points.point_tables import read_points
-from otuclust.points.run import run_solving
+from otuclust.points.distance_tables import is_phylip, read_phylip
+from otuclust.points.run import read_points, run_solving
 from otuclust.points.settings import SolveSettings
 from otuclust.runtime.log import Log
 from tests.files.support import damaged, result_or_refusal, seeded, workbook

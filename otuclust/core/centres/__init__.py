@@ -1,1 +1,1 @@
-"""Ways to choose centres, and to improve on a choice."""
+# FORWARD

@@ -7,12 +7,11 @@ import pytest
 from scipy.optimize import linprog
 from scipy.sparse import coo_array, csgraph
 
-from otuclust.core.algorithms.algorithm1_rounding import separation, total_variation
-from otuclust.core.community_sets import CommunitySets
 from otuclust.core.components import connected_components
-from otuclust.core.lp.communities import solve_with_communities
-from otuclust.core.lp.exact import Loads, solve_assignment
-from otuclust.core.pair_sets import PairSets
+from otuclust.core.limits import Loads
+from otuclust.core.lp.exact import solve_assignment, solve_with_communities
+from otuclust.core.pair_sets import CommunitySets, PairSets
+from otuclust.core.rounding import separation, total_variation
 from otuclust.core.rows import Rows
 
 
@@ -85,7 +84,12 @@ def test_no_rows_and_no_sets():
 
 
 def test_imports_stay_light():
-    code = "import sys, otuclust.core.lp.exact; assert not {'scipy', 'numba'} & set(sys.modules)"
+    """Every OTU run imports these, and the heavy modules would dominate a small one."""
+    heavy = {"numba", "scipy.sparse", "scipy.spatial"}
+    code = (
+        "import sys, otuclust.core.lp.ranked, otuclust.core.given_radius; "
+        f"assert not {heavy} & set(sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from otuclust.core.lp.exact import Loads, solve_assignment
+from otuclust.core.limits import Loads
+from otuclust.core.lp.exact import solve_assignment
 from otuclust.core.lp.transport import share_loads
 from otuclust.core.pair_sets import PairSets
 from otuclust.core.rows import Rows

@@ -1,1 +1,0 @@
-"""k-means proper: centres anywhere in space. All of it is heuristic."""

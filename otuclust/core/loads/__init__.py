@@ -1,1 +1,0 @@
-"""Limits on how much weight a centre takes."""

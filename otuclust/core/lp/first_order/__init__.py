@@ -1,1 +1,0 @@
-"""The assignment LP at sizes beyond the simplex method."""

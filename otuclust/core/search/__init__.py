@@ -1,1 +1,0 @@
-"""The search over centres that counts the constraints, and what limits its effort."""
