@@ -1,4 +1,4 @@
-"""Command lines that between them use every flag of 0.1.0, on small simulated inputs."""
+"""Command lines that between them use every flag of each release, on small simulated inputs."""
 
 import json
 import re
@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 from random import Random
+
+from openpyxl import Workbook
 
 _PLAN = "communities units.csv --weight people --group area"
 _SOLVE = "solve units.csv --column x --column y"
@@ -35,6 +37,25 @@ COMMANDS = {
     "parts": f"{_SOLVE} --part area --per-part 1 --label area --centroid --strict -o parts",
     "exact": f"{_SOLVE} -k 2 --exact --time-limit 60 -o exact",
 }
+# These use the flags that 0.2.0 added.
+COMMANDS_OF_0_2 = {
+    "raw": "cluster raw.fastq -o raw --preset illumina --forward-primer ACGTACGTACGGATTC "
+    "--reverse-primer CCGGTTAACCTAGGAT --denoise --chimeras remove --min-center-size 2 "
+    "--min-otu-size 2 --recover --fast --ids md5 --reference genes.fasta --reference-taxonomy "
+    "lineages.tsv --min-confidence 0.5",
+    "named": "cluster genes.fasta --taxonomy lineages.tsv --no-denoise --no-recover --no-fast "
+    "--no-html -o named",
+    "more": "cluster reads.fastq --extend named --no-html -o more",
+    "whole": f"{_PLAN} --facilities schools.csv --capacity seats --adjacency touching.csv "
+    "--contiguous --compare today --max-moved 0.3 --min-fill 0.2 --max-fill 0.9 --lock locked.csv "
+    "--id-column id --facility-id-column id --not-missing NA --travel-times trips.csv "
+    "--travel-from-column home --travel-to-column school --travel-time-column walk -o whole",
+    "sheets": "communities town.xlsx --sheet units --facilities town.xlsx --facility-sheet sites "
+    "--travel-times town.xlsx --travel-sheet times -k 2 --keep-open keep --no-contiguous -o sheets",
+    "loads": "solve town.xlsx --sheet units --column x --column y --id-column id --facilities "
+    "town.xlsx --facility-sheet sites --facility-id-column id --weight people --min-load 10 "
+    "--max-load seats --not-missing NA -o loads",
+}
 
 
 def write_inputs():
@@ -61,9 +82,29 @@ def write_inputs():
         "psi.csv": ["community,psi", "a0,0.5"],
         "twins.csv": ["a,b", "u0,u1"],
         "touching.csv": ["a,b", *(f"u{at},u{at + 1}" for at in units[:-1])],
+        "locked.csv": ["unit,center", "u0,W"],
+        "trips.csv": [
+            "home,school,walk",
+            *(f"u{at},{to},{1 + abs(at - x)}" for at in units for to, x in (("W", 1), ("E", 6))),
+        ],
+        "raw.fastq": [
+            f"@r{at}\nACGTACGTACGGATTC{genes[at % 4 * 3]}ATCCTAGGTTAACCGG\n+\n{'I' * 152}"
+            for at in range(40)
+        ],
     }
     for name, lines in files.items():
         Path(name).write_text("\n".join(lines) + "\n")
+    sites = ["id,x,y,seats,keep", "W,1,0,60,yes", "E,6,0,60,no"]
+    book = Workbook(write_only=True)
+    for name, lines in (
+        ("units", files["units.csv"]),
+        ("sites", sites),
+        ("times", files["times.csv"]),
+    ):
+        sheet = book.create_sheet(name)
+        for line in lines:
+            sheet.append([int(cell) if cell.isdecimal() else cell for cell in line.split(",")])
+    book.save("town.xlsx")
 
 
 def run(line):

@@ -1,5 +1,6 @@
-"""What was stored with 0.1.0 opens whole, and gives the answers that it gave then."""
+"""What was stored with an earlier release opens whole, and gives the answers that it gave then."""
 
+import hashlib
 import json
 import pickle
 import shutil
@@ -13,7 +14,17 @@ from tests.otu.promises import centres_of, check_promises, table_of
 from tests.simulate import substitute
 from tests.support import Outcome, cluster, fasta, put
 
-STORED = Path(__file__).parent / "stored-v1"
+STORED, STORED_V2 = (Path(__file__).parent / name for name in ("stored-v1", "stored-v2"))
+# Each result folder, with its number of OTUs.
+RESULTS = {
+    STORED / "result": 3,
+    STORED_V2 / "result": 3,
+    STORED_V2 / "md5-result": 3,
+    STORED_V2 / "preset-result": 2,
+}
+every_result = pytest.mark.parametrize(
+    "result", RESULTS, ids=lambda path: "-".join(path.parts[-2:])
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
 
@@ -39,21 +50,36 @@ def test_pickles_can_be_used_further(stored):
     assert len(set(stored["estimator"].fit(POINTS).predict(NEW_POINTS))) == 3
 
 
-def test_a_result_is_redrawn_as_it_was(otuclust):
-    otuclust("sample", STORED / "result", "--draws", 4, "-o", "draws")
-    tables = sorted((STORED / "draws").glob("*.tsv"))
+@every_result
+def test_a_result_is_redrawn_as_it_was(otuclust, result):
+    otuclust("sample", result, "--draws", 4, "-o", "draws")
+    tables = sorted(result.with_name(result.name.replace("result", "draws")).glob("*.tsv"))
     assert len(tables) == 6
     assert all(Path("draws", path.name).read_text() == path.read_text() for path in tables)
 
 
-def test_a_result_is_scored(otuclust):
-    otuclust("evaluate", STORED / "result", "-o", "scores.json")
+@every_result
+def test_a_result_is_scored(otuclust, result):
+    otuclust("evaluate", result, "-o", "scores.json")
     scores = json.loads(Path("scores.json").read_text())["results"][0]
-    assert (scores["otus"], scores["radius_breaches"]) == (3, 0)
+    assert (scores["otus"], scores["radius_breaches"]) == (RESULTS[result], 0)
 
 
-def test_a_result_is_extended():
-    earlier = Outcome(shutil.copytree(STORED / "result", Path("earlier")), "", "")
+def test_a_result_with_md5_names_is_extended():
+    earlier = Outcome(STORED_V2 / "md5-result", "", "")
+    result = cluster(put("lake.fa", fasta(("new", "ACGGT" * 20))), "--extend", earlier.folder)
+    name = hashlib.md5(b"ACGGT" * 20).hexdigest()
+    assert centres_of(result) == centres_of(earlier) | {name: "ACGGT" * 20}
+
+
+def test_a_result_of_the_preset_is_extended_as_it_was_then():
+    result = cluster(STORED_V2 / "lake.fastq", "--extend", STORED_V2 / "preset-result")
+    assert result.text("otu_table.tsv") == (STORED_V2 / "extended_otu_table.tsv").read_text()
+
+
+@pytest.mark.parametrize("release", [STORED, STORED_V2], ids=lambda path: path.name)
+def test_a_result_is_extended(release):
+    earlier = Outcome(shutil.copytree(release / "result", Path("earlier")), "", "")
     centres = centres_of(earlier)
     reads = (
         ("near;size=4", substitute(centres["OTU_3"], 50)),
