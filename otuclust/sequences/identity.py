@@ -213,7 +213,7 @@ class IdentityCheck(TypedDict):
     """What aligned a run's sequences, and what checked that. It goes into report.json as it is."""
 
     aligner: str  # builtin or parasail
-    parasail_version: str | None  # None where parasail is not installed
+    parasail_version: str | None  # None if parasail aligned nothing
     members: int  # the unique sequences that are not centres
     members_checked: int  # those that parasail aligned again
     least_identity_checked: float | None
@@ -239,9 +239,10 @@ def check_identities(
         expected = identity(*pair, by_parasail)
         if not abs(identities[member] - expected) <= _STORED_PRECISION:
             raise _disagreement(*pair, float(identities[member]), expected)
+    parasail_ran = bool(sample) or (parasail is not None and rule.aligner == "parasail")
     return IdentityCheck(
         aligner=rule.aligner,
-        parasail_version=None if parasail is None else parasail.__version__,
+        parasail_version=parasail.__version__ if parasail_ran else None,
         members=len(members),
         members_checked=len(sample),
         least_identity_checked=round(float(identities[sample].min()), 6) if sample else None,

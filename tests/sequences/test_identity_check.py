@@ -86,7 +86,9 @@ def test_long_sequences_get_a_small_sample(length, checked):
     identities = np.array([1, *[1 - 1 / length] * 30])
     check = check_identities(sequences, np.zeros(31, np.int64), identities, BUILTIN, 0)
     assert check["members_checked"] == checked
-    assert ("parasail" in aligner_sentence(check)) == bool(checked)
+    assert (
+        ("parasail" in aligner_sentence(check)) == bool(check["parasail_version"]) == bool(checked)
+    )
 
 
 def test_a_run_of_centres_alone_credits_no_check():
