@@ -36,7 +36,7 @@ class Series:
     name: str  # for the legend and the tooltip; may be empty
     x: ArrayLike
     y: ArrayLike
-    style: Literal["line", "dashed", "points", "both"] = "line"
+    style: Literal["line", "points", "both"] = "line"
     colour: str | None = None
     labels: Sequence[str] = ()  # written beside the points, where there is room
 
@@ -49,7 +49,6 @@ def line_chart(
     log_x: bool = False,
     log_y: bool = False,
     y_from_zero: bool = True,
-    legend: bool = True,
 ) -> Markup:
     """Draw lines or points. Points that fall on one pixel are drawn once, so the size is small."""
     xs = [np.asarray(one.x, float) for one in series]
@@ -63,7 +62,7 @@ def line_chart(
     for one, x, y, colour in zip(series, xs, ys, colours, strict=True):
         parts.append(_draw_series(one, frame.to_x(x), frame.to_y(y), colour))
     named = [(one.name, colour) for one, colour in zip(series, colours, strict=True) if one.name]
-    key, key_height = _legend(named if legend and 1 < len(named) <= len(PALETTE) else [])
+    key, key_height = _legend(named if 1 < len(named) <= len(PALETTE) else [])
     return _svg([*parts, *key], _HEIGHT + key_height, f"{y_label} against {x_label}")
 
 
@@ -208,8 +207,7 @@ def _draw_series(series: Series, x: Floats, y: Floats, colour: str) -> str:
     points = points[on_new_pixel]
     if series.style != "points":
         path = " ".join(f"{left:.1f},{top:.1f}" for left, top in points)
-        dashes = ' stroke-dasharray="6 4"' if series.style == "dashed" else ""
-        stroke = f'fill="none" stroke="{escape(colour)}" stroke-width="2"{dashes}'
+        stroke = f'fill="none" stroke="{escape(colour)}" stroke-width="2"'
         parts.append(f'<polyline points="{path}" {stroke}/>')
     if series.style in ("points", "both") or len(points) == 1:
         parts += [f'<circle cx="{left:.1f}" cy="{top:.1f}" r="4"/>' for left, top in points]
