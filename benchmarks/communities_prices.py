@@ -12,67 +12,70 @@ import numpy as np
 from benchmarks.common import print_table, run_parts
 from benchmarks.communities_audit import Audit, read_columns
 from otuclust import plan_communities
-from otuclust.communities.formats.region_reader import read_region
+from otuclust.communities.inputs.reading import read_region
+from otuclust.communities.plan import PlanSearch
+from otuclust.communities.problem import ZoningProblem
+from otuclust.communities.rules.base import apply_rules
 from otuclust.communities.search import layout
-from otuclust.communities.search.attempt import Search
 from otuclust.communities.settings import PlanSettings
 from otuclust.runtime.log import Log, silent
 
 EFFORT = 0.03
 CHANGES = [
     ("SPLIT_PRICE", 1),
-    *((price, factor) for price in ("SPLIT_PRICE", "AIM_PRICE") for factor in (0.5, 2)),
+    *((price, factor) for price in ("SPLIT_PRICE", "EXCESS_PRICE") for factor in (0.5, 2)),
 ]
 
 
-def regions(data: Path) -> dict[str, PlanSettings]:
-    def districts(units: str, k: int, group: str) -> PlanSettings:
-        return PlanSettings(data / units, k=k, weight="population", balance=0.05, group=group)
+def regions(data: Path) -> dict[str, dict[str, object]]:
+    def districts(units: str, k: int, group: str, weight: str = "population") -> dict[str, object]:
+        return {"units": data / units, "k": k, "weight": weight, "balance": 0.05, "group": group}
 
-    chicago = PlanSettings(
-        data / "chicago/blocks.csv",
-        data / "chicago/high_schools.csv",
-        weight="population",
-        capacity="capacity",
-    )
-    durham = PlanSettings(
-        data / "durham/units.csv", data / "durham/schools.csv", weight="pupils", capacity="seats105"
-    )
+    chicago = {
+        "units": data / "chicago/blocks.csv",
+        "facilities": data / "chicago/high_schools.csv",
+        "weight": "population",
+        "capacity": "capacity",
+    }
+    durham = {
+        "units": data / "durham/units.csv",
+        "facilities": data / "durham/schools.csv",
+        "weight": "pupils",
+        "capacity": "seats105",
+    }
     return {
-        "Chicago, tracts": replace(chicago, group="tract"),
+        "Chicago, tracts": chicago | {"group": "tract"},
         "Oklahoma, tracts": districts("oklahoma/block_groups.csv", 48, "tract"),
         "Loudoun, tracts": districts("loudoun/blocks.csv", 8, "tract"),
         "Arkansas, counties": districts("arkansas/units.csv", 35, "county"),
         "Providence, tracts": districts("providence/units.csv", 15, "tract"),
-        "Chicago, community areas": replace(chicago, group="community"),
-        "Durham, regions": replace(durham, group="community"),
-        "Durham, regions, 12 districts": replace(
-            durham, facilities=None, capacity=None, k=12, balance=0.05, group="community"
-        ),
+        "Chicago, community areas": chicago | {"group": "community"},
+        "Durham, regions": durham | {"group": "community"},
+        "Durham, regions, 12 districts": districts("durham/units.csv", 12, "community", "pupils"),
     }
 
 
 def prices(data: Path) -> None:
     """Each cell is the communities split, and the mean or root-mean-square trip in km."""
     rows = []
-    for name, settings in regions(data).items():
-        read = read_region(settings, Log()).problem
-        size = np.median(read.communities.people) * read.centre_count / read.people
+    for name, options in regions(data).items():
+        settings = PlanSettings.of(options)
+        problem = apply_rules(settings.rules, read_region(settings, Log()), Log())[0].problem
+        label = f"{name} ({len(problem.communities):,})"
+        size = np.median(problem.communities.people) * problem.centre_count / problem.people
         for objective in ("median", "means"):
-            problem, cells = replace(read, objective=objective), []
-            for price, factor in CHANGES:
-                with patch.object(layout, price, factor * getattr(layout, price)):
-                    draft = Search(np.random.default_rng(0), silent, EFFORT).run(problem)
-                assert draft.is_valid
-                trip = (draft.layout.travel_cost(draft.labels) / problem.people) ** (
-                    1 / problem.power
-                )
-                cells.append(f"{draft.layout.splits(draft.labels)}; {trip:.3g}")
-            rows.append(
-                [f"{name} ({len(read.communities):,})", f"{size:.2f}", f"`{objective}`", *cells]
-            )
+            cells = [searched(replace(problem, objective=objective), *one) for one in CHANGES]
+            rows.append([label, f"{size:.2f}", f"`{objective}`", *cells])
     changes = ["Default", "Split × 0.5", "Split × 2", "Excess × 0.5", "Excess × 2"]
     print_table(["Communities", "Size", "Objective", *changes], rows)
+
+
+def searched(problem: ZoningProblem, price: str, factor: float) -> str:
+    with patch.object(layout, price, factor * getattr(layout, price)):
+        draft = PlanSearch(np.random.default_rng(0), silent, EFFORT).run(problem)
+    assert draft.is_valid
+    trip = (draft.travel_cost / problem.people) ** (1 / problem.trip_exponent)
+    return f"{draft.split_count}; {trip:.3g}"
 
 
 def psi(data: Path) -> None:

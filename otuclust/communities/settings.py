@@ -1,191 +1,211 @@
-"""Every option of `otuclust communities` and of `plan_communities`."""
+"""The options of `otuclust communities` and of `plan_communities`.
+
+Those that say what to read and what to aim for are declared here. Each rule declares its own.
+"""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
+from otuclust.communities.rules import RULES
+from otuclust.communities.rules.base import FileOrFrame, PathOrFrame, Rule, UnitColumn
 from otuclust.options import (
     AnyPath,
     Choice,
     Count,
     File,
     Many,
-    Number,
     Option,
+    Parts,
     Settings,
-    Share,
     Switch,
     Text,
+    declared,
     refuse,
 )
 
-Source = Any  # a path, or a DataFrame of pandas or GeoPandas
 _COLUMN, _SHEET = Text("COLUMN"), Text("NAME")
-_FILL = Number(0, 5, "SHARE")
-
-
-class FileOrFrame(File):
-    def checked(self, value: Any) -> Source:
-        if hasattr(value, "columns") and hasattr(value, "iloc"):
-            return value
-        try:
-            return super().checked(value)
-        except ValueError:
-            raise ValueError("a path or a DataFrame") from None
 
 
 @dataclass(frozen=True)
 class PlanSettings(Settings):
+    """Make these with `PlanSettings.of`, which hands each rule its options."""
+
     units: Annotated[
-        Source,
+        PathOrFrame,
         Option(
             FileOrFrame("UNITS"),
-            "Polygons (GeoJSON, shapefile, GeoPackage), or a table with id and lat, lon or x, y.",
+            "The small areas to assign, such as census blocks: a map of polygons (GeoJSON, "
+            "shapefile or GeoPackage), or a table with the columns id, lat and lon, or id, x "
+            "and y.",
             argument=True,
         ),
     ]
     facilities: Annotated[
-        Source, Option(FileOrFrame(), "The schools or other centres: a table or points.")
+        PathOrFrame,
+        Option(
+            FileOrFrame(),
+            "The schools or other centres: a map of points, or a table like that of the units.",
+        ),
     ] = None
     k: Annotated[
         int | None,
         Option(
             Count(metavar="K"),
-            "Choose this many centres, among the facilities or units.",
+            "The number of zones. With --facilities, K of them are chosen to stay open. Without, "
+            "the units are divided into K districts.",
             flags=("-k",),
         ),
     ] = None
     _: KW_ONLY
-    group: Annotated[
-        str | Sequence[str],
-        Option(Many(_COLUMN), "Names each unit's community. Repeatable.", key="groups"),
-    ] = ()
-    psi: Annotated[
-        float | None,
+    weight: Annotated[
+        str | None,
         Option(
-            Number(0, 1, "SHARE"),
-            "Firm limit on the share of a community's pairs of people that are parted. "
-            "Without it 0.1 is an aim, which gives way where full centres make it dear.",
+            UnitColumn(),
+            "The column that gives the people in each unit, such as its pupils. Without it, each "
+            "unit counts as 1.",
         ),
     ] = None
-    psi_file: Annotated[Source, Option(FileOrFrame(), "Own limits: columns community and psi.")] = (
-        None
-    )
-    weight: Annotated[str | None, Option(_COLUMN, "The people in each unit.")] = None
-    capacity: Annotated[str | None, Option(_COLUMN, "The people that each centre can take.")] = None
-    balance: Annotated[
-        float | None, Option(Number(0, 1, "SHARE"), "Keep loads this near the mean; 0.01 is ±1%.")
+    group: Annotated[
+        str | Sequence[str],
+        Option(
+            Many(UnitColumn()),
+            "The column that names each unit's community, such as its neighbourhood. Communities "
+            "are kept together where possible. Repeat it for several columns.",
+            key="groups",
+        ),
+    ] = ()
+    compare: Annotated[
+        str | None,
+        Option(
+            UnitColumn(),
+            "The column that gives each unit's school or district today. The report then compares "
+            "the plan with today's zones, and shows who moves.",
+        ),
     ] = None
     objective: Annotated[
         str,
         Option(
             Choice("median", "means", "center", "moves"),
-            "Least mean trip, mean squared trip, longest trip, or people moved.",
+            "What to make as small as possible. median: the mean trip. means: the mean squared "
+            "trip, which gives compact districts. center: the longest trip. moves: the number of "
+            "people who change zone.",
         ),
     ] = "median"
-    max_distance: Annotated[
-        float | None,
-        Option(Number(metavar="KM"), "The longest trip, in km or in the unit of your data."),
-    ] = None
-    travel_times: Annotated[Source, Option(FileOrFrame(), "Times to use instead of distances.")] = (
-        None
-    )
-    pairs: Annotated[
-        Source, Option(FileOrFrame(), "Units that must stay together: columns a, b.")
-    ] = None
-    adjacency: Annotated[Source, Option(FileOrFrame(), "Units that touch: columns a, b.")] = None
-    compare: Annotated[str | None, Option(_COLUMN, "Today's assignment, to score as well.")] = None
-    mode: Annotated[
-        str,
-        Option(Choice("plan", "lottery"), "One plan, or a lottery whose limits hold on average."),
-    ] = "plan"
-    sweep: Annotated[bool, Option(Switch(), "Show travel against splitting for several psi.")] = (
-        False
-    )
-    seed: Annotated[int, Option(Count(0), "The same seed gives the same result.")] = 0
-    contiguous: Annotated[
-        bool | None,
+    rules: Annotated[tuple[Rule, ...], Parts(RULES)] = ()
+    travel_times: Annotated[
+        PathOrFrame,
         Option(
-            Switch(),
-            "Keep each zone in one piece, around its centre.  [default: for polygons]",
-            flags=("--contiguous/--no-contiguous",),
+            FileOrFrame(),
+            "A table of travel times from units to centres, as a grid or a list of trips. They "
+            "are used in place of straight-line distances.",
         ),
     ] = None
-    max_moved: Annotated[
-        float | None, Option(Share(0, "SHARE"), "The most people who may move; 0.1 is 10%.")
+    adjacency: Annotated[
+        PathOrFrame,
+        Option(
+            FileOrFrame(),
+            "A table of units that touch, with two unit IDs in each row. For polygons, it "
+            "replaces the borders found on the map.",
+        ),
     ] = None
-    min_fill: Annotated[float | None, Option(_FILL, "The least load, as a share of capacity.")] = (
-        None
-    )
-    max_fill: Annotated[
-        float | None, Option(_FILL, "The most load, as a share of capacity.  [default: 1]")
+    mode: Annotated[
+        str,
+        Option(
+            Choice("plan", "lottery"),
+            "plan gives each unit one centre. lottery gives it a chance of each centre; psi and "
+            "the limits on loads then hold only on average.",
+        ),
+    ] = "plan"
+    sweep: Annotated[
+        bool,
+        Option(
+            Switch(),
+            "Also solve for seven values of psi, to show how much travel it costs to keep "
+            "communities together.",
+        ),
+    ] = False
+    seed: Annotated[
+        int,
+        Option(Count(0), "The seed of the random search. The same seed gives the same result."),
+    ] = 0
+    id_column: Annotated[
+        str | None, Option(_COLUMN, "The column of the units' IDs, if the guess is wrong.")
     ] = None
-    lock: Annotated[
-        Source, Option(FileOrFrame(), "Units fixed to a centre: columns unit, center.")
+    sheet: Annotated[
+        str | None,
+        Option(_SHEET, "The sheet or map layer of the units, if their file has several."),
     ] = None
-    keep_open: Annotated[
-        str | None, Option(_COLUMN, "Says yes for each centre that -k must keep.")
+    facility_id_column: Annotated[
+        str | None, Option(_COLUMN, "The column of the facilities' IDs, if the guess is wrong.")
     ] = None
-    id_column: Annotated[str | None, Option(_COLUMN, "The units' IDs.")] = None
-    sheet: Annotated[str | None, Option(_SHEET, "The sheet or layer of the units.")] = None
-    facility_id_column: Annotated[str | None, Option(_COLUMN, "The facilities' IDs.")] = None
     facility_sheet: Annotated[
-        str | None, Option(_SHEET, "The sheet or layer of the facilities.")
+        str | None,
+        Option(_SHEET, "The sheet or map layer of the facilities, if their file has several."),
     ] = None
-    travel_sheet: Annotated[str | None, Option(_SHEET, "The sheet of the travel table.")] = None
-    travel_from_column: Annotated[str | None, Option(_COLUMN, "The unit of each trip.")] = None
-    travel_to_column: Annotated[str | None, Option(_COLUMN, "The centre of each trip.")] = None
-    travel_time_column: Annotated[str | None, Option(_COLUMN, "The time of each trip.")] = None
+    travel_sheet: Annotated[
+        str | None, Option(_SHEET, "The sheet of the travel times, if their file has several.")
+    ] = None
+    travel_from_column: Annotated[
+        str | None,
+        Option(_COLUMN, "The column of the travel table that gives the unit where a trip starts."),
+    ] = None
+    travel_to_column: Annotated[
+        str | None,
+        Option(_COLUMN, "The column of the travel table that gives the centre where a trip ends."),
+    ] = None
+    travel_time_column: Annotated[
+        str | None,
+        Option(_COLUMN, "The column of the travel table that gives a trip's time or length."),
+    ] = None
     not_missing: Annotated[
         str | Sequence[str],
-        Option(Many(Text()), "A value such as NA that is a real name. Repeatable."),
+        Option(
+            Many(Text()),
+            "Read this text as a real name, although it looks like a missing value, as NA does. "
+            "Repeat it for several.",
+        ),
     ] = ()
     output: Annotated[
         AnyPath | None,
-        Option(File("DIR"), "The folder to write.", flags=("-o", "--output"), recorded=False),
+        Option(
+            File("DIR"),
+            "The folder for the tables, the maps and the report.",
+            flags=("-o", "--output"),
+            recorded=False,
+        ),
     ] = None
     force: Annotated[
-        bool, Option(Switch(), "Replace an earlier result in DIR.", recorded=False)
+        bool, Option(Switch(), "Replace an earlier result in the output folder.", recorded=False)
     ] = False
 
     def check(self) -> None:
         super().check()
         refuse(self.facilities is None and self.k is None, "give --facilities FILE, -k K or both.")
+        refuse(self.sweep and not self.group, "--sweep needs a --group column.")
         refuse(
-            not self.group and (self.psi_is_firm or self.sweep),
-            "--psi, --psi-file and --sweep need a --group column.",
+            self.objective == "moves" and not self.compare,
+            "--objective moves needs --compare COLUMN, which gives today's zones.",
         )
-        refuse(
-            not self.compare and (self.objective == "moves" or self.max_moved is not None),
-            "--objective moves and --max-moved need --compare COLUMN, which gives today's zones.",
-        )
-        fills = self.min_fill, self.max_fill
-        refuse(
-            fills != (None, None) and not self.capacity,
-            "--min-fill and --max-fill need --capacity.",
-        )
-        refuse(self.max_fill == 0, "--max-fill must be above 0.")
-        refuse(
-            (self.min_fill or 0) > (self.max_fill or 1),
-            "--min-fill is above --max-fill, which is 1 unless given.",
-        )
-        is_lottery = self.mode == "lottery"
-        refuse(
-            is_lottery and self.contiguous,
-            "A lottery cannot promise contiguity. Leave out --contiguous, or make a plan.",
-        )
-        refuse(
-            is_lottery and self.max_moved is not None,
-            "A lottery cannot promise --max-moved. Use --objective moves, or make a plan.",
-        )
+        for rule in self.rules:
+            rule.check_with(self.values())
 
     @property
-    def psi_is_firm(self) -> bool:
-        return self.psi is not None or self.psi_file is not None
+    def input_files(self) -> list[Path]:
+        """The files that the run reads, those of the rules too."""
+        paths = (value for value in self._values_of_kind(File) if isinstance(value, Path))
+        return [path for path in paths if path is not self.output]
 
-    @property
-    def files(self) -> list[Path]:
-        """Those that the run reads."""
-        given = (value for name, value in vars(self).items() if name != "output")
-        return [value for value in given if isinstance(value, Path)]
+    def column_titles(self, kind: type[UnitColumn]) -> list[str]:
+        """Return the titles of the columns that the options of this kind name."""
+        return [title for title in self._values_of_kind(kind) if title]
+
+    def _values_of_kind(self, kind: type) -> list[Any]:
+        found, values = [], self.values()
+        for field, option in declared(type(self)):
+            if isinstance(option.kind, kind):
+                found.append(values[field.name])
+            elif isinstance(option.kind, Many) and isinstance(option.kind.each, kind):
+                found.extend(values[field.name])
+        return found

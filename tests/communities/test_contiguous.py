@@ -1,4 +1,4 @@
-"""Whole zones under every kind of rule, against all plans of a small grid."""
+"""Contiguous zones under every kind of limit, against all plans of a small grid."""
 
 import itertools
 from dataclasses import replace
@@ -9,7 +9,14 @@ import pytest
 from otuclust.communities.plan import make_plan
 from otuclust.communities.search import exact
 from otuclust.errors import InfeasibleError, NoSolutionError
-from tests.communities.regions import figures, grid_pairs, is_connected, problem_of, valid_plans
+from tests.communities.regions import (
+    figures,
+    grid_pairs,
+    is_connected,
+    moved,
+    problem_of,
+    valid_plans,
+)
 
 POINTS = np.array(list(itertools.product(range(3), range(3))), float)
 MEMBERS = [[0, 1, 3], [4, 5, 8]]
@@ -36,37 +43,24 @@ def random_problem(seed):
         *sometimes((MEMBERS, 0.3), ((), 0)),
         k=k,
         balance=None if count else 0.2,
-        min_fill=sometimes(0.5, 0),
-        max_distance=sometimes(1.9, np.inf),
-        must_links=generator.choice(9, (sometimes(1, 0), 2), replace=False),
+        min_fill=sometimes(0.5),
+        max_distance=sometimes(1.9),
+        links=generator.choice(9, (sometimes(1, 0), 2), replace=False),
         locks=sometimes(locks),
         keep_open=generator.choice(count or 9, sometimes(1, 0)),
         today=today,
-        max_moved=sometimes(0.55 * weights.sum(), np.inf) if count else np.inf,
+        max_moved=sometimes(0.55 * weights.sum()) if count else None,
         objective=sometimes("moves" if count else "means", "median"),
-        adjacency=grid_pairs(3, 3),
-        contiguous=True,
+        contiguous_on=grid_pairs(3, 3),
         facility_homes=homes,
     )
 
 
-def moved(problem, plans):
-    if problem.today is None:
-        return np.zeros(len(plans))
-    return ((plans != problem.today) & (problem.today >= 0)) @ problem.weights
-
-
-def whole_plans(problem):
-    plans = valid_plans(problem)
-    plans = plans[moved(problem, plans) <= problem.max_moved]
-    return plans[[is_connected(plan, problem.adjacency) for plan in plans]]
-
-
 @pytest.mark.parametrize("with_exact_model", [True, False])
 @pytest.mark.parametrize("seed", range(9))
-def test_whole_zones_match_brute_force(seed, with_exact_model, monkeypatch):
+def test_contiguous_zones_match_brute_force(seed, with_exact_model, monkeypatch):
     problem = random_problem(seed)
-    plans = whole_plans(problem)
+    plans = valid_plans(problem)
     if not with_exact_model:
         monkeypatch.setattr(exact, "is_small", lambda problem: False)
     if not len(plans):
@@ -77,7 +71,7 @@ def test_whole_zones_match_brute_force(seed, with_exact_model, monkeypatch):
         return
     plan = make_plan(problem, effort=0.1 if with_exact_model else 1)
     assert (plans == plan.site_of).all(axis=1).any()
-    if len(problem.far_links) and not with_exact_model:
+    if len(problem.distant_links) and not with_exact_model:
         return  # the annealing keeps a corridor between distant links, but seldom reroutes it
     both = np.vstack([plan.site_of, plans])
     excess, cost, split = figures(problem, MEMBERS[: len(problem.communities)], both)
@@ -94,9 +88,7 @@ def grid_problem(side, **options):
     generator = np.random.default_rng(0)
     points = np.array(list(itertools.product(range(side), range(side))), float)
     weights = generator.integers(1, 60, len(points)) * (generator.random(len(points)) < 0.7)
-    return problem_of(
-        points, weights=weights, adjacency=grid_pairs(side, side), contiguous=True, **options
-    )
+    return problem_of(points, weights=weights, contiguous_on=grid_pairs(side, side), **options)
 
 
 def test_tight_balance_with_empty_units_and_the_seed_fixes_the_plan():
@@ -116,7 +108,7 @@ def test_distant_locks_and_links_get_corridors():
         sites=[(2, 2), (9, 9), (9, 2)],
         facility_homes=np.array([26, 117, 110]),
         locks=locks,
-        must_links=np.array([[11, 95]]),
+        links=np.array([[11, 95]]),
         balance=0.1,
     )
     site_of = make_plan(problem, effort=0.1).site_of

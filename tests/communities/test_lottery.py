@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from otuclust.communities.lottery import make_lottery
-from otuclust.communities.outcome import Outcome
 from otuclust.errors import InfeasibleError
 from tests.communities.regions import parted_share, problem_of
 
@@ -21,7 +20,7 @@ def problem():
         [15, 25, 20, 20],
         MEMBERS,
         [0.1, 0.3, 0.2, 0.4],
-        must_links=np.array([[0, 35]]),
+        links=np.array([[0, 35]]),
     )
 
 
@@ -39,7 +38,7 @@ def test_psi_and_capacities_hold_in_expectation_with_little_to_spare(problem, lo
     psi = problem.communities.psi
     assert (lottery.separation <= psi + 1e-6).all()
     assert (lottery.separation > 0.9 * psi).any()
-    assert (Outcome.of_lottery(problem, lottery).loads <= problem.capacities + 1e-5).all()
+    assert (lottery.scored(problem, 0).loads <= problem.capacities + 1e-5).all()
 
 
 def test_draws_agree_with_the_stated_separations_and_tail_bounds(problem, lottery, draws):
@@ -52,15 +51,15 @@ def test_draws_agree_with_the_stated_separations_and_tail_bounds(problem, lotter
     assert lottery.tail_bounds.max() <= 0.5 + 1e-6
 
 
-def test_draws_follow_the_probabilities_and_keep_must_links(lottery, draws):
+def test_draws_follow_the_probabilities_and_keep_links(lottery, draws):
     seen = np.stack([(draws == site).mean(axis=0) for site in range(4)], axis=1)
-    assert abs(seen - lottery.probabilities.to_dense(4)).max() < 0.065
+    assert abs(seen - lottery.chances.to_dense(4)).max() < 0.065
     assert (draws[:, 0] == draws[:, 35]).all()
 
 
 def test_a_community_larger_than_any_school_stays_whole_by_taking_turns():
     lottery = make_lottery(problem_of([0, 1], [0, 1], [5, 5], [5, 5], [[0, 1]], 0))
-    assert lottery.probabilities.to_dense(2) == pytest.approx(np.full((2, 2), 0.5))
+    assert lottery.chances.to_dense(2) == pytest.approx(np.full((2, 2), 0.5))
     assert lottery.separation[0] == lottery.tail_bounds[0] == pytest.approx(0)
 
 
@@ -75,7 +74,7 @@ def test_chosen_centres_are_always_in_their_own_district(objective):
     points = np.random.default_rng(0).random((9, 2))
     problem = problem_of(points, members=[range(5)], psi=0.3, k=2, balance=0, objective=objective)
     lottery = make_lottery(problem)
-    assert Outcome.of_lottery(problem, lottery).loads == pytest.approx([4.5, 4.5])
+    assert lottery.scored(problem, 0).loads == pytest.approx([4.5, 4.5])
     sites = lottery.layout.sites
     assert all((lottery.draw(seed)[sites] == sites).all() for seed in range(20))
 

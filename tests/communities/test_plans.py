@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
 
-from otuclust.communities.outcome import Outcome
+from otuclust.communities import lottery
 from otuclust.communities.plan import make_plan
-from otuclust.communities.reasons import reasons
-from otuclust.communities.search import exact, relaxation
-from otuclust.communities.search.layout import Layout, Prices
+from otuclust.communities.search import exact
+from otuclust.communities.search.layout import SplittingPrices, ZoneLayout
 from otuclust.errors import InfeasibleError, NoSolutionError
-from tests.communities.regions import figures, problem_of, valid_plans
+from tests.communities.regions import figures, problem_of, read_rows, valid_plans
 
 MEMBERS = [[0, 1, 2], [2, 3, 4, 5]]
 
@@ -26,7 +25,7 @@ def random_problem(seed, objective):
         k=k,
         balance=None if sites else 0.15,
         max_distance=generator.choice([0.7, np.inf]),
-        must_links=np.array([[6, 7]])[: seed % 2],
+        links=np.array([[6, 7]])[: seed % 2],
         objective=objective,
     )
 
@@ -49,7 +48,7 @@ def test_plan_matches_brute_force(seed, objective):
         assert cost[0] == pytest.approx(cost[least].min(), rel=1e-3)
         return
     # A plan may be dearer than another only by the price of the splits that it avoids.
-    price = Prices.for_sites(problem, plan.sites).split * (1 if problem.k is None else 3)
+    price = SplittingPrices.for_sites(problem, plan.sites).split * (1 if problem.k is None else 3)
     assert (cost[0] <= cost + price * np.maximum(split - split[0], 0) + 1e-9)[least].all()
     assert plan.proven_best
 
@@ -71,21 +70,22 @@ def test_annealing_alone_finds_the_least_excess_and_nearly_the_least_cost(seed, 
     assert cost[0] <= 1.05 * cost[least & (split <= split[0])].min()
 
 
-def test_community_larger_than_any_school_keeps_the_least_excess_and_is_named():
-    problem = problem_of(range(10), [0, 5, 9], [10] * 10, [40, 70, 40], [range(10)], 0.1)
-    plan = make_plan(problem)
-    outcome = Outcome.of_plan(problem, plan.sites, plan.site_of)
-    assert sorted(outcome.loads) == [0, 30, 70]
-    assert outcome.separation[0] == pytest.approx(70 * 30 / 4950)
-    reason = reasons(outcome, problem.site_ids, in_one_plan=True, gave_way=False)[0]
-    assert "larger than any centre" in reason and "42.4%" in reason
+def test_community_larger_than_any_school_keeps_the_least_excess_and_is_named(communities):
+    units = "id,x,y,n,g\n" + "".join(f"u{x},{x},0,10,A\n" for x in range(10))
+    schools = "id,x,y,seats\na,0,0,40\nb,5,0,70\nc,9,0,40\n"
+    options = "--facilities schools.csv --weight n --capacity seats --group g --psi 0.1"
+    run = communities(f"units.csv {options}", units=units, schools=schools)
+    assert sorted(int(row["load"]) for row in read_rows(run.folder / "centers.csv")) == [0, 30, 70]
+    (row,) = read_rows(run.folder / "communities.csv")
+    assert float(row["separation"]) == pytest.approx(70 * 30 / 4950)
+    assert "larger than any centre" in row["reason"] and "42.4%" in row["reason"]
+    assert "Warning: psi is not met for 1" in run.text
 
 
-def test_community_wider_than_the_longest_trip_is_named():
-    problem = problem_of([0, 10], [0, 10], members=[[0, 1]], max_distance=4)
-    plan = make_plan(problem)
-    outcome = Outcome.of_plan(problem, plan.sites, plan.site_of)
-    assert "would take 10" in reasons(outcome, "ab", in_one_plan=True, gave_way=False)[0]
+def test_community_wider_than_the_longest_trip_is_named(communities):
+    options = "--facilities units.csv --group g --max-distance 4"
+    run = communities(f"units.csv {options}", units="id,x,y,g\na,0,0,A\nb,10,0,A\n")
+    assert "would take 10" in read_rows(run.folder / "communities.csv")[0]["reason"]
 
 
 @pytest.mark.parametrize(("position", "whole"), [(5.1, True), (9, False)])
@@ -94,7 +94,7 @@ def test_a_split_that_psi_allows_must_still_save_real_travel(position, whole):
     assert (site_of[0] == site_of[1]) == whole
 
 
-def test_psi_as_an_aim_gives_way_only_to_full_centres():
+def test_psi_as_a_target_gives_way_only_to_full_centres():
     shared = {"points": [0, 1, 2], "sites": [0, 2, 100], "members": [[0, 1, 2]], "psi": 0.1}
     roomy = make_plan(problem_of(**shared, capacities=[3, 3, 3], psi_is_firm=False))
     assert len(set(roomy.site_of)) == 1 and roomy.firm_alternative is None
@@ -124,11 +124,11 @@ def test_a_large_lp_merges_units_without_losing_a_load_or_a_trip_limit(monkeypat
     points, weights = generator.random((200, 2)), generator.integers(1, 9, 200)
     sites = [(0.3, 0.3), (0.3, 0.7), (0.8, 0.5)]
     problem = problem_of(points, sites, weights, members=[range(60)], balance=0, max_distance=0.6)
-    layout = Layout.build(problem, np.arange(3))
-    least = (relaxation.share_out(layout).to_dense(3) * np.nan_to_num(layout.costs)).sum()
-    monkeypatch.setattr(relaxation, "_MOST_BLOCKS", 40)
-    merged = relaxation.merge_alike(layout)
-    shares = relaxation.share_out(merged).take(merged.problem.block_of)
+    layout = ZoneLayout.build(problem, np.arange(3))
+    least = (layout.share_out().to_dense(3) * np.nan_to_num(layout.costs)).sum()
+    monkeypatch.setattr(lottery, "_MOST_BLOCKS", 40)
+    merged = lottery._merge_similar_blocks(layout)
+    shares = merged.share_out().take(merged.problem.block_of)
     assert len(merged.costs) < 80
     assert weights @ shares.to_dense(3) == pytest.approx([weights.sum() / 3] * 3)
     assert least <= layout.costs[shares.rows, shares.columns] @ shares.values + 1e-9 < 1.02 * least

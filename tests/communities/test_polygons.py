@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 from otuclust import InputError, plan_communities
-from otuclust.communities import geo
-from otuclust.communities.formats.region_reader import read_region
+from otuclust.communities.inputs import reading
 from otuclust.communities.settings import PlanSettings
 from otuclust.runtime.log import Log
 from tests.communities.regions import grid_pairs, read_json, read_rows
@@ -19,7 +18,7 @@ shapely = pytest.importorskip("shapely", reason="needs the extra geo")
 pyogrio = pytest.importorskip("pyogrio", reason="needs the extra geo")
 pyproj = pytest.importorskip("pyproj", reason="needs the extra geo")
 
-from otuclust.communities.geo.borders import find_borders  # noqa: E402
+from otuclust.communities.inputs.shapes import find_borders  # noqa: E402
 
 # Squares of 1 km in UTM zone 17, four by two. Schools are in the first and the last.
 UTM, CORNER = "EPSG:32617", np.array([500_000, 4_000_000])
@@ -209,7 +208,7 @@ def test_bad_layers_are_explained(communities, tmp_path, schools, monkeypatch):
     assert "'00' holds the centre 'W', but '00' holds the centre 'E'" in refusal(
         "u.gpkg", "--facilities", schools
     )
-    monkeypatch.setattr(geo, "find_spec", lambda name: None)
+    monkeypatch.setattr(reading, "find_spec", lambda name: None)
     assert "pip install '.[geo]'" in refusal("u.gpkg")
 
 
@@ -224,7 +223,7 @@ def test_damaged_layers_give_a_region_or_an_input_error(tmp_path, name):
         kept = generator.integers(len(whole)) if trial % 3 == 0 else None
         (tmp_path / name).write_bytes(damaged[:kept].tobytes())
         try:
-            assert read_region(PlanSettings(layer, k=1), Log()).problem.people == len(IDS)
+            assert reading.read_region(PlanSettings(layer, k=1), Log()).problem.people == len(IDS)
         except InputError:
             refused += 1
     assert refused

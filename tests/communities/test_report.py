@@ -1,6 +1,6 @@
 import numpy as np
 
-from otuclust.communities.report.areas import Areas
+from otuclust.communities.report.map import PointAreas
 from otuclust.pages.charts import Series, histogram, line_chart
 from tests.browser import open_page, page_faults
 from tests.communities.regions import read_rows
@@ -59,7 +59,7 @@ def test_reports_in_a_browser(communities, town):
 
 def test_every_unit_has_an_area_even_on_one_spot_or_one_line():
     points = np.array([[100, 100], [100, 100], [200, 100], [300, 100]], float)
-    assert set(Areas.around(points, 60).outlines(np.arange(4))) == {0, 1, 2, 3}
+    assert set(PointAreas.around(points, 60).outlines(np.arange(4))) == {0, 1, 2, 3}
 
 
 def test_charts_escape_labels_and_stay_small():

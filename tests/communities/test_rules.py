@@ -78,7 +78,7 @@ def test_closed_schools_move_their_pupils_and_new_units_do_not(communities, thir
 def test_empty_units_are_the_glue_of_a_zone(communities, units, options, expected):
     files = {**line(*units), "schools": SCHOOLS.format(50, 100)}
     run = communities(f"{BOTH}--adjacency touching.csv {options}", **files)
-    assert centres(run) == expected and "Every district is in one piece" in run.text
+    assert centres(run) == expected and "Every zone is in one piece" in run.text
 
 
 def test_a_sweep_shows_the_moves_that_each_psi_takes(communities):
@@ -110,8 +110,8 @@ WHOLE = "--adjacency touching.csv --contiguous "
     ("options", "lock", "message"),
     [
         ("--capacity seats --min-fill 0.9", "", "--min-fill 0.9 needs 540, and there are 320"),
-        ("--capacity seats --max-fill 0.5", "", "at --max-fill 0.5, hold 300"),
-        ("--capacity seats --min-fill 0.5 --balance 0.1", "", "but --balance allows only 176"),
+        ("--capacity seats --max-fill 0.5", "", "at --max-fill 0.5, the centres may hold 300"),
+        ("--capacity seats --min-fill 0.5 --balance 0.1", "", "--balance 0.1 it may have only 176"),
         ("--capacity seats --compare g --max-moved 0.1", "", "force at least 40"),
         ("--capacity seats --compare g --max-moved 0.2", "", "It must be at least 0.25"),
         ("--capacity seats", "u1,W\nu2,W\nu3,W", "'W' may take 200 people, but 240 are locked"),
@@ -145,7 +145,7 @@ def test_a_school_that_is_only_spelt_otherwise_has_not_closed(communities):
     [
         ("--contiguous", "needs units that are polygons"),
         (WHOLE + "--mode lottery", "cannot promise contiguity"),
-        ("--objective moves", "need --compare"),
+        ("--objective moves", "needs --compare"),
         ("--min-fill 0.5", "need --capacity"),
         ("--capacity seats --min-fill 0.9 --max-fill 0.8", "above --max-fill"),
     ],

@@ -1,1 +1,1 @@
-"""The page, the map and the words that describe a plan."""
+"""A plan described for people: its sentences, its map and its page."""

@@ -1,1 +1,1 @@
-"""The search for a plan."""
+"""The methods that `plan.py` combines: choosing sites, annealing and the exact model."""

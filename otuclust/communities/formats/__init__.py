@@ -1,1 +1,0 @@
-"""A planner's files, in and out."""
