@@ -49,6 +49,11 @@ class AnnealingInput(NamedTuple):
     upper: Floats
     plan_amounts: Floats  # plan tallies × blocks × centres
     plan_upper: Floats  # one for each plan tally
+    # The numbers of the zone tallies after 0, and of the plan tallies. The hot loops run over
+    # these, and take tally 0 by itself. Over a range, the compiler prepares for long loops, which
+    # costs these loops of one or no round up to half their speed.
+    other_tallies: Ints
+    plan_tallies: Ints
     # For e in membership_starts[b]:membership_starts[b + 1], block b has share_of_community[e]
     # of the people of community_of[e].
     membership_starts: Ints
@@ -116,6 +121,8 @@ def input_for(layout: ZoneLayout) -> AnnealingInput:
         upper=layout.upper / person + _BOUND_TOLERANCE,
         plan_amounts=np.ascontiguousarray(plan_amounts / person),
         plan_upper=plan_upper / person + _BOUND_TOLERANCE,
+        other_tallies=np.arange(1, len(layout.upper), dtype=np.uint32),
+        plan_tallies=np.arange(len(plan_upper), dtype=np.uint32),
         membership_starts=np.searchsorted(
             members.columns[by_block], np.arange(len(layout.costs) + 1)
         ),
@@ -210,11 +217,13 @@ def move_cost(given: AnnealingInput, state: AnnealingState, block: int, target: 
     """Return what moving one block would add to travel and to everything that has a price."""
     source = state.labels[block]
     total = given.costs[block, target] - given.costs[block, source]
-    for tally in range(len(given.zone_amounts)):
+    total += _zone_cost(given, state, 0, source, -given.weights[block])
+    total += _zone_cost(given, state, 0, target, given.weights[block])
+    for tally in given.other_tallies:
         amount = given.zone_amounts[tally, block]
         total += _zone_cost(given, state, tally, source, -amount)
         total += _zone_cost(given, state, tally, target, amount)
-    for tally in range(len(given.plan_upper)):
+    for tally in given.plan_tallies:
         over = state.plan_sums[tally] - given.plan_upper[tally]
         more = given.plan_amounts[tally, block, target] - given.plan_amounts[tally, block, source]
         total += state.plan_prices[tally] * (max(over + more, 0.0) - max(over, 0.0))
@@ -246,8 +255,8 @@ def undo_moves(given: AnnealingInput, state: AnnealingState, count: int) -> None
 @inlined
 def surplus(given: AnnealingInput, state: AnnealingState, centre: int) -> float:
     """Return the most by which any of a zone's sums is above its bound; at most 0 if none is."""
-    most = -np.inf
-    for tally in range(len(given.zone_amounts)):
+    most = state.zone_sums[0, centre] - given.upper[0, centre]
+    for tally in given.other_tallies:
         most = max(most, state.zone_sums[tally, centre] - given.upper[tally, centre])
     return most
 
@@ -255,8 +264,8 @@ def surplus(given: AnnealingInput, state: AnnealingState, centre: int) -> float:
 @inlined
 def shortfall(given: AnnealingInput, state: AnnealingState, centre: int) -> float:
     """Return the most by which any of a zone's sums is below its bound; at most 0 if none is."""
-    most = -np.inf
-    for tally in range(len(given.zone_amounts)):
+    most = given.lower[0, centre] - state.zone_sums[0, centre]
+    for tally in given.other_tallies:
         most = max(most, given.lower[tally, centre] - state.zone_sums[tally, centre])
     return most
 
@@ -289,9 +298,9 @@ def adapt_prices(
     rise, fall = schedule.rise, schedule.rise ** -(0.5 * (1 - done) ** 2)
     for tally, total in enumerate(state.plan_sums):
         _reprice(state.plan_prices, tally, rise if total > given.plan_upper[tally] else fall)
-    for tally in range(len(given.zone_amounts)):
+    for row in range(len(given.zone_amounts)):
         for centre in range(len(state.zone_sizes)):
-            total, at = state.zone_sums[tally, centre], (tally, centre)
+            total, at = state.zone_sums[row, centre], (row, centre)
             _reprice(state.over_prices, at, rise if total > given.upper[at] else fall)
             _reprice(state.under_prices, at, rise if total < given.lower[at] else fall)
     for community, squares in enumerate(state.squared_shares):
@@ -354,9 +363,10 @@ def _count(
     given: AnnealingInput, state: AnnealingState, block: int, centre: int, sign: int
 ) -> None:
     """Add a block to a zone (sign 1), or take it out (sign −1)."""
-    for tally in range(len(given.zone_amounts)):
+    state.zone_sums[0, centre] += sign * given.weights[block]
+    for tally in given.other_tallies:
         state.zone_sums[tally, centre] += sign * given.zone_amounts[tally, block]
-    for tally in range(len(given.plan_upper)):
+    for tally in given.plan_tallies:
         state.plan_sums[tally] += sign * given.plan_amounts[tally, block, centre]
     if sign > 0:
         state.labels[block], state.position[block] = centre, state.zone_sizes[centre]
