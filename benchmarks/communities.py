@@ -18,7 +18,7 @@ from scipy.spatial import Delaunay
 from benchmarks.common import OTUCLUST, ROOT, Usage, data_folder, measure, print_table
 from benchmarks.communities_audit import Audit, read_columns, zones_in_pieces
 from benchmarks.simulated_regions import write_state
-from otuclust.core.algorithms.algorithm1_rounding import kleinberg_tardos
+from otuclust.core.rounding import kleinberg_tardos
 from otuclust.core.rows import Rows
 
 DRAWS = 1000

@@ -12,9 +12,9 @@ import numpy as np
 from benchmarks.common import print_table, run_parts
 from benchmarks.communities_audit import Audit, read_columns
 from otuclust import plan_communities
-from otuclust.communities.inputs.reading import read_region
 from otuclust.communities.plan import PlanSearch
 from otuclust.communities.problem import ZoningProblem
+from otuclust.communities.reading import read_region
 from otuclust.communities.rules.base import apply_rules
 from otuclust.communities.search import layout
 from otuclust.communities.settings import PlanSettings

@@ -20,9 +20,9 @@ from otuclust.communities.plan import PlanSearch
 from otuclust.communities.problem import ZoningProblem
 from otuclust.communities.scoring import ScoredPlan
 from otuclust.communities.search.layout import DraftPlan, ZoneLayout
-from otuclust.core.algorithms.algorithm1_rounding import kleinberg_tardos, strict_bound
-from otuclust.core.lp.communities import solve_with_communities
+from otuclust.core.lp.exact import solve_with_communities
 from otuclust.core.pair_sets import TOLERANCE, PairSets
+from otuclust.core.rounding import kleinberg_tardos, strict_bound
 from otuclust.core.rows import Rows
 from otuclust.errors import InfeasibleError
 from otuclust.runtime.log import Progress, silent

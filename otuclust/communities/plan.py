@@ -21,7 +21,7 @@ from otuclust.communities.search.contiguous import contiguous_steps, draw_contig
 from otuclust.communities.search.layout import DraftPlan, ZoneLayout, best_of
 from otuclust.communities.search.sites import choose_sites, recentre
 from otuclust.communities.search.tallies import HOT, WARM
-from otuclust.core.algorithms.algorithm1_rounding import kleinberg_tardos
+from otuclust.core.rounding import kleinberg_tardos
 from otuclust.errors import InfeasibleError, NoSolutionError
 from otuclust.runtime.log import Progress, silent
 

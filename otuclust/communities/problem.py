@@ -29,8 +29,8 @@ from otuclust.communities.limits import (
     SeatBounds,
     ZoneBounds,
 )
-from otuclust.core.community_sets import CommunitySets
 from otuclust.core.components import connected_components
+from otuclust.core.pair_sets import CommunitySets
 from otuclust.core.rows import Rows
 
 Limit = TypeVar("Limit", bound=PlanLimit)

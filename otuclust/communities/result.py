@@ -127,7 +127,7 @@ class PlanFolder:
     @staticmethod
     def check_before_run(folder: Path, settings: PlanSettings) -> None:
         """Refuse now what `write` would refuse after the search."""
-        inputs = [path.absolute() for path in settings.input_files]
+        inputs = [path.absolute() for path in settings.files_read()]
         check_folder(folder, names=_own_files(folder), inputs=inputs, force=settings.force)
 
     def write(self, folder: Path, force: bool = False) -> None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from otuclust.communities.inputs.reading import limit_district_count, read_region
+from otuclust.communities.reading import limit_district_count, read_region
 from otuclust.communities.result import PlanFolder, PlanResult
 from otuclust.communities.rules.base import apply_rules, audit_plan
 from otuclust.communities.settings import PlanSettings
@@ -33,6 +33,7 @@ def plan_communities(given: dict[str, Any]) -> PlanResult:
 def run_planning(given: dict[str, Any], log: Log) -> PlanFolder:
     """Run every stage, and return what the result folder holds, whether or not it is written."""
     settings = PlanSettings.of(given)
+    settings.require_files()
     output = Path(settings.output) if settings.output else None
     if output:
         PlanFolder.check_before_run(output, settings)
@@ -53,7 +54,7 @@ def run_planning(given: dict[str, Any], log: Log) -> PlanFolder:
     log.tell(warnings=[rule.description for rule in audited if not rule.is_kept])
 
     findings = PlanFindings(region, settings.seed, answer, audited, sweep, notices)
-    folder = PlanFolder(findings, settings, [path.absolute() for path in settings.input_files])
+    folder = PlanFolder(findings, settings, [path.absolute() for path in settings.files_read()])
     if output:
         log.progress("Writing", 0, 0)
         folder.write(output)

@@ -5,8 +5,7 @@ Those that say what to read and what to aim for are declared here. Each rule dec
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from otuclust.communities.rules import RULES
 from otuclust.communities.rules.base import FileOrFrame, PathOrFrame, Rule, UnitColumn
@@ -170,7 +169,7 @@ class PlanSettings(Settings):
     output: Annotated[
         AnyPath | None,
         Option(
-            File("DIR"),
+            File("DIR", is_output=True),
             "The folder for the tables, the maps and the report.",
             flags=("-o", "--output"),
             recorded=False,
@@ -191,21 +190,12 @@ class PlanSettings(Settings):
         for rule in self.rules:
             rule.check_with(self.values())
 
-    @property
-    def input_files(self) -> list[Path]:
-        """The files that the run reads, those of the rules too."""
-        paths = (value for value in self._values_of_kind(File) if isinstance(value, Path))
-        return [path for path in paths if path is not self.output]
-
     def column_titles(self, kind: type[UnitColumn]) -> list[str]:
         """Return the titles of the columns that the options of this kind name."""
-        return [title for title in self._values_of_kind(kind) if title]
-
-    def _values_of_kind(self, kind: type) -> list[Any]:
-        found, values = [], self.values()
+        titles, values = [], self.values()
         for field, option in declared(type(self)):
             if isinstance(option.kind, kind):
-                found.append(values[field.name])
+                titles.append(values[field.name])
             elif isinstance(option.kind, Many) and isinstance(option.kind.each, kind):
-                found.extend(values[field.name])
-        return found
+                titles.extend(values[field.name])
+        return [title for title in titles if title]

@@ -8,7 +8,7 @@ import numpy as np
 
 from otuclust.communities import limits
 from otuclust.communities.problem import ZoningProblem
-from otuclust.core.community_sets import CommunitySets
+from otuclust.core.pair_sets import CommunitySets
 
 
 def problem_of(

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from otuclust import InputError, plan_communities
-from otuclust.communities.inputs import reading
+from otuclust.communities import reading
 from otuclust.communities.settings import PlanSettings
 from otuclust.runtime.log import Log
 from tests.communities.regions import grid_pairs, read_json, read_rows

@@ -1,1 +1,1 @@
-"""Reading a planner's tables and maps. Start at `reading.py`."""
+"""A reader for each kind of table and map that a planner gives. `reading.py` calls them."""

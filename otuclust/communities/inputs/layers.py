@@ -24,7 +24,7 @@ from otuclust.communities.inputs.places import Places, zipped_layers
 from otuclust.errors import InputError
 from otuclust.files.streams import decode, open_input, text_chunks
 from otuclust.files.table import Table, read_table, table_of_columns
-from otuclust.files.table.coordinates import MAX_MAGNITUDE
+from otuclust.files.table.places import MAX_MAGNITUDE
 from otuclust.runtime.log import Log
 from otuclust.wording import counted, some_of
 

@@ -8,8 +8,8 @@ from otuclust.arrays import Ints
 from otuclust.communities.inputs.places import Places
 from otuclust.communities.problem import NOT_LOCKED
 from otuclust.files.table import Table, TableSource, read_table
-from otuclust.files.table.id_pairs import End, find_id_pair, starts_with_titles
 from otuclust.files.table.model import as_whole
+from otuclust.files.table.pairs import PairSide, find_id_pair, starts_with_titles
 from otuclust.runtime.log import Log
 from otuclust.wording import counted
 
@@ -32,7 +32,7 @@ def read_adjacency(source: TableSource, units: Places, log: Log) -> Ints:
 def read_locks(source: TableSource, units: Places, sites: Places, log: Log) -> Ints:
     """Return each unit's site, or NOT_LOCKED. The table has a unit and a centre in each row."""
     unit_rows, site_rows = units.rows_by_any_name, sites.rows_by_any_name
-    ends = End(unit_rows, _UNIT_TITLES), End(site_rows, _CENTRE_TITLES)
+    ends = PairSide(unit_rows, _UNIT_TITLES), PairSide(site_rows, _CENTRE_TITLES)
     table = read_table(
         source,
         [*_UNIT_TITLES, *_CENTRE_TITLES],
@@ -63,7 +63,7 @@ def read_locks(source: TableSource, units: Places, sites: Places, log: Log) -> I
 
 def _read_unit_pairs(source: TableSource, units: Places, log: Log, *, are_links: bool) -> Ints:
     """Read two columns of IDs, which need no header, or a square table of 0 and 1."""
-    ends = End(units.rows_by_any_name, ["a"]), End(units.rows_by_any_name, ["b"])
+    ends = PairSide(units.rows_by_any_name, ["a"]), PairSide(units.rows_by_any_name, ["b"])
     table = read_table(
         source,
         ["a", "b"],

@@ -18,22 +18,25 @@ import numpy as np
 
 from otuclust.arrays import Floats, Ints
 from otuclust.communities.problem import NEW_UNIT
-from otuclust.core.community_sets import CommunitySets
+from otuclust.core.pair_sets import CommunitySets
 from otuclust.errors import InputError
 from otuclust.files.streams import head_text, open_input
 from otuclust.files.table import ID_NAMES, Table, TableSource, read_table
-from otuclust.files.table.cells import Clues
-from otuclust.files.table.columns import Ids, find_ids
-from otuclust.files.table.coordinates import (
+from otuclust.files.table.cells import TableHints
+from otuclust.files.table.model import as_whole
+from otuclust.files.table.places import (
     COORDINATE_NAMES,
     MAX_MAGNITUDE,
     Axes,
+    RowIds,
+    degrees_in_plane,
     find_axes,
+    find_ids,
+    misplaced_points,
     read_axes,
+    tables_far_apart,
 )
-from otuclust.files.table.header import ROWS_PROBED, looks_like_data
-from otuclust.files.table.model import as_whole
-from otuclust.files.table.plausibility import degrees_in_plane, mismatch, misplaced_points
+from otuclust.files.table.reader import ROWS_PROBED, looks_like_data
 from otuclust.runtime.log import Log
 from otuclust.wording import counted, some_of
 
@@ -158,7 +161,7 @@ def reconcile_places(units: Places, sites: Places, log: Log) -> tuple[Places, Pl
     if units.is_geographic == sites.is_geographic:
         assert units.points is not None and sites.points is not None
         tables = units.table, sites.table
-        log.tell(warnings=mismatch(tables, units.points, sites.points, units.is_geographic))
+        log.tell(warnings=tables_far_apart(tables, units.points, sites.points, units.is_geographic))
     return units, sites
 
 
@@ -182,7 +185,7 @@ def _check_header(table: Table, expected: list[str]) -> None:
     # A first row such as "u1" above "u2" and "u3" is an ID, and not a title.
     stems = {re.sub(r"\d+", "0", row[0]) for row in [titles, *below]}
     is_numbered_alike = len(stems) == 1 and "0" in stems.pop()
-    if is_numbered_alike or (len(titles) > 1 and looks_like_data(titles, below, Clues())):
+    if is_numbered_alike or (len(titles) > 1 and looks_like_data(titles, below, TableHints())):
         raise InputError(
             f"{table.where}: the file has no header, as its first row is data. "
             "Add a row of titles, such as id,lat,lon."
@@ -191,10 +194,10 @@ def _check_header(table: Table, expected: list[str]) -> None:
 
 def _find_id_columns(
     table: Table, id_column: str | None, named: list[str], axes: Axes | None
-) -> Ids | None:
+) -> RowIds | None:
     if id_column is not None:
         column = table.chosen(id_column)
-        return Ids([column], table.ids(column))
+        return RowIds([column], table.ids(column))
     taken = {*(axes[:2] if axes else ()), *map(table.find, [*COORDINATE_NAMES, *named])}
     return find_ids(table, taken, any_first=True)
 

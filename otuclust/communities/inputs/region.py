@@ -16,7 +16,7 @@ from otuclust.communities.inputs.places import Places
 from otuclust.communities.problem import ZoningProblem
 from otuclust.core.components import connected_components
 from otuclust.errors import InputError
-from otuclust.files.table.id_pairs import End
+from otuclust.files.table.pairs import PairSide
 from otuclust.runtime.log import Log
 from otuclust.wording import counted, some_of
 
@@ -106,7 +106,7 @@ class Region:
             return self._homes_on_map(self.shapes.distances_to(self.site_points), log)
         table, unit_rows = self.sites.table, self.units.rows_by_any_name
         column = table.find("unit")
-        if column is not None and End(unit_rows).share(table, column):
+        if column is not None and PairSide(unit_rows).share(table, column):
             log.tell([f"{table.path}: the column 'unit' says where each facility lies."])
             return table.indices(column, unit_rows, f"an ID in {self.units.table.path}")
         return self._nearest_homes(log)

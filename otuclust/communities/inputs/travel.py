@@ -14,10 +14,9 @@ from otuclust.communities.inputs.places import Places
 from otuclust.errors import InputError
 from otuclust.files.table import Table, TableSource, read_table
 from otuclust.files.table.cells import key_of, words_of
-from otuclust.files.table.columns import is_id_title
-from otuclust.files.table.coordinates import MAX_MAGNITUDE
-from otuclust.files.table.id_pairs import End, find_id_pair
 from otuclust.files.table.model import as_whole
+from otuclust.files.table.pairs import PairSide, find_id_pair
+from otuclust.files.table.places import MAX_MAGNITUDE, is_id_title
 from otuclust.runtime.log import Log
 from otuclust.wording import counted, some_of
 
@@ -157,7 +156,7 @@ def _is_grid(table: Table, rows: Places, columns: Places) -> bool:
     titled = _columns_named_after(table, columns)
     if len(set(titled.values())) == len(columns.rows):
         return True
-    end = End(columns.rows_by_any_name)
+    end = PairSide(columns.rows_by_any_name)
     lists_sites = any(end.share(table, at) == 1 for at in range(1, min(len(table.header), 9)))
     is_most = 2 * len(titled) >= len(table.header) - 1 and (len(titled) > 2 or not lists_sites)
     return bool(titled) and is_most and (rows is columns or not _columns_named_after(table, rows))
@@ -171,7 +170,7 @@ def _read_grid(
     column_of = {site: at for at, site in titled.items()}
     if len(column_of) < len(titled):
         raise InputError(f"{table.where}: two columns have the same title.")
-    end, spare = End(down.rows_by_any_name), table.row_number_columns
+    end, spare = PairSide(down.rows_by_any_name), table.row_number_columns
     key = table.chosen(id_title) if id_title else None
     if key is None:
         untitled = [at for at in range(len(table.header)) if at not in titled]
@@ -238,7 +237,10 @@ def _find_end_columns(
     table: Table, units: Places, sites: Places, titles: tuple[str | None, str | None]
 ) -> tuple[Table, int, int]:
     """Return the columns of units and of sites, in a table that may have gained them."""
-    ends = End(units.rows_by_any_name, _FROM_TITLES), End(sites.rows_by_any_name, _TO_TITLES)
+    ends = (
+        PairSide(units.rows_by_any_name, _FROM_TITLES),
+        PairSide(sites.rows_by_any_name, _TO_TITLES),
+    )
     from_title, to_title = titles
     if from_title and to_title:
         return table, table.chosen(from_title), table.chosen(to_title)
@@ -255,7 +257,7 @@ def _find_end_columns(
     return table, origin, destination
 
 
-def _likeliest_column(table: Table, end: End, taken: int) -> int:
+def _likeliest_column(table: Table, end: PairSide, taken: int) -> int:
     others, titled = [at for at in range(len(table.header)) if at != taken], table.find(*end.names)
     return max(
         others,
@@ -278,7 +280,7 @@ def _refuse_arcgis_numbers(table: Table, origin: int, units: Places) -> None:
             )
 
 
-def _with_name_split(table: Table, first: End, second: End) -> Table | None:
+def _with_name_split(table: Table, first: PairSide, second: PairSide) -> Table | None:
     """ArcGIS calls a line "origin - destination". The IDs may hold that dash too."""
     column = table.find("name")
     if column is None or not table.rows or not all(" - " in cell for cell in table.probe(column)):

@@ -160,7 +160,7 @@ def _sweep_charts(findings: PlanFindings) -> list[Markup]:
 
 
 def _without_folders(text: str, settings: PlanSettings) -> str:
-    for path in settings.input_files:
+    for path in settings.files_read():
         text = text.replace(str(path), path.name)
     return text
 

@@ -14,7 +14,8 @@ its limits were, so one that the searches did not keep stops the run before anyt
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from otuclust.communities.limits import PlanLimit, names_of
@@ -52,10 +53,7 @@ class Rule(Settings, ABC):
 
     def applies(self, region: "Region") -> bool:
         """Whether the rule is in force. By default it is if one of its options was given."""
-        values = ((getattr(self, field.name), field.default) for field in fields(self))
-        return any(
-            value is not None if default is None else value != default for value, default in values
-        )
+        return bool(self.words())
 
     def check_with(self, options: Mapping[str, Any]) -> None:
         """Raise an OptionError if the rule clashes with the run's other options, given by name."""
@@ -90,6 +88,9 @@ class FileOrFrame(File):
             return super().checked(value)
         except ValueError:
             raise ValueError("a path or a DataFrame") from None
+
+    def files_read(self, value: PathOrFrame) -> list[Path]:
+        return [value] if isinstance(value, Path) else []
 
 
 @dataclass(frozen=True)

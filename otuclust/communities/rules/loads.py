@@ -56,9 +56,6 @@ class CapacityRule(Rule):
             "--min-fill is above --max-fill, which is 1 unless given.",
         )
 
-    def applies(self, region: "Region") -> bool:
-        return self.capacity is not None
-
     def hint_if_unused(self, region: "Region") -> str:
         table = region.sites.table
         column = table.find("capacity", "seats")

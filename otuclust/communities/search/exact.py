@@ -20,8 +20,8 @@ from otuclust.communities.search.layout import (
     moves_and_costs,
     trip_costs,
 )
-from otuclust.core.community_sets import CommunitySets
 from otuclust.core.lp.highs import run_highs
+from otuclust.core.pair_sets import CommunitySets
 from otuclust.errors import InfeasibleError
 
 # Higher limits prove more plans best, and spend more time on models that do not finish.

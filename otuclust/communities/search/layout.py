@@ -14,9 +14,9 @@ import numpy as np
 from otuclust.arrays import Floats, Ints
 from otuclust.communities.limits import MostMoved, PlanLimit
 from otuclust.communities.problem import NEW_UNIT, NEW_ZONE, NOT_LOCKED, ZoningProblem
-from otuclust.core.community_sets import CommunitySets
 from otuclust.core.lp.exact import Loads
 from otuclust.core.lp.transport import share_loads
+from otuclust.core.pair_sets import CommunitySets
 from otuclust.core.rows import Rows
 
 # The two prices trade travel against splitting. `benchmarks.communities_prices` varies them.

@@ -13,12 +13,10 @@ from otuclust.communities.search.annealing import anneal
 from otuclust.communities.search.layout import DraftPlan, ZoneLayout, best_of, trip_costs
 from otuclust.communities.search.tallies import WARM
 from otuclust.core import problem as core
-from otuclust.core.allowed import AtMost
-from otuclust.core.centres.swap_search import search_centres
-from otuclust.core.community_sets import CommunitySets
-from otuclust.core.metrics import Space
-from otuclust.core.pair_sets import PairSets
-from otuclust.core.soft_sets import SoftSets
+from otuclust.core.distances import Space
+from otuclust.core.limits import AtMost
+from otuclust.core.pair_sets import SoftSets
+from otuclust.core.swap_search import search_centres
 from otuclust.runtime.log import Progress
 
 # The length of each short annealing. Longer ones judge a set of centres better, and try fewer.
@@ -202,7 +200,7 @@ def _sites_without_limits(problem: ZoningProblem, generator: np.random.Generator
         problem.weights,
         problem.trip_exponent,
         AtMost(len(sites), problem.centre_count),
-        SoftSets(PairSets.empty(), CommunitySets.empty(), True, np.zeros(0, np.int64)),
+        SoftSets.empty(),
     )
     start = _make_up_k(problem, sites[:0], generator)
     return _make_up_k(problem, search_centres(plain, start, generator)[0], generator)

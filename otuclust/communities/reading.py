@@ -15,7 +15,7 @@ from otuclust.communities.inputs.travel import read_travel_times
 from otuclust.communities.problem import Travel, ZoningProblem
 from otuclust.communities.rules.base import SiteColumn, UnitColumn
 from otuclust.communities.settings import PlanSettings
-from otuclust.core.metrics import haversine
+from otuclust.core.distances import haversine
 from otuclust.errors import InputError
 from otuclust.optional import MissingLibraryError
 from otuclust.runtime.log import Log
