@@ -52,5 +52,5 @@ def test_each_parameter_is_explained(name):
 @pytest.mark.parametrize("name", CALLED)
 def test_there_is_an_example_and_it_gives_what_it_shows(name):
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), {}, name, None, 0)
-    assert example.examples or name == "plan_communities"  # FORWARD: keep only the first half
+    assert example.examples
     assert name in NOT_RUN or not doctest.DocTestRunner().run(example).failed

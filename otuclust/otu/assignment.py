@@ -18,8 +18,8 @@ from functools import cached_property
 import numpy as np
 
 from otuclust.arrays import Flags, Floats, Ints
-from otuclust.core.algorithms.algorithm1_rounding import kleinberg_tardos
 from otuclust.core.components import connected_components
+from otuclust.core.rounding import kleinberg_tardos
 from otuclust.core.rows import Rows
 from otuclust.errors import NoSolutionError
 from otuclust.otu.clustering import Clustering
@@ -216,7 +216,7 @@ class _AssignmentProblem:
             return self._assigned(in_range, in_range.with_values(is_move))
 
     def with_k_centres(self, k: int) -> _CentreAssignment:
-        from otuclust.otu.centres.k_centres import choose_k_centres
+        from otuclust.otu.k_centres import choose_k_centres
 
         if not len(self._possible_centres):
             return self.nearest()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from otuclust.arrays import Flags, Ints
-from otuclust.core.contraction import Contraction
+from otuclust.core.components import Contraction
 from otuclust.otu.chimera_models import (
     COST,
     CROSSOVER,

@@ -19,9 +19,9 @@ from functools import cached_property
 import numpy as np
 
 from otuclust.arrays import Flags, Floats, Ints, distinct, starts_of
-from otuclust.core.algorithms.algorithm4_given_radius import greedy_cover
 from otuclust.core.components import connected_components
-from otuclust.core.lp.radius_parts import independent_parts, set_excess
+from otuclust.core.given_radius import greedy_cover
+from otuclust.core.lp.ranked import independent_parts, set_excess
 from otuclust.core.pair_sets import TOLERANCE
 from otuclust.core.rows import Rows
 from otuclust.otu.links import RANKS, REFERENCE, REFERENCE_MUST_LINK, USER_MUST_LINK, RankedLinks

@@ -8,7 +8,7 @@ it, `denoise` counts each error as its parent, and only the parents are clustere
 import numpy as np
 
 from otuclust.arrays import Flags, Ints
-from otuclust.core.contraction import roots_of
+from otuclust.core.components import roots_of
 from otuclust.reads.study import Study
 from otuclust.runtime.workers import Workers
 from otuclust.sequences.identity import EPSILON, IdentityRule

@@ -15,10 +15,10 @@ from pathlib import Path
 import numpy as np
 
 from otuclust.arrays import Flags, Floats, Ints, spans
-from otuclust.core.algorithms.algorithm1_rounding import separation
-from otuclust.core.algorithms.algorithm4_given_radius import greedy_cover
-from otuclust.core.lp.radius_parts import assign_within_radius, keep_centres_home
+from otuclust.core.given_radius import greedy_cover
+from otuclust.core.lp.ranked import assign_within_radius, keep_centres_home
 from otuclust.core.pair_sets import TOLERANCE, PairSets
+from otuclust.core.rounding import separation
 from otuclust.core.rows import Rows
 from otuclust.files.table.pairs import PairFile, read_pairs
 from otuclust.otu.curve import Curve

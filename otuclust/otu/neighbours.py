@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from otuclust.arrays import Flags, Floats, Ints
-from otuclust.core.algorithms.algorithm4_given_radius import Reach
+from otuclust.core.given_radius import Reach
 from otuclust.runtime.log import Progress, silent
 from otuclust.runtime.machine import give_back_memory
 from otuclust.sequences.search import Neighbours, Search

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from otuclust.core.contraction import Contraction
+from otuclust.core.components import Contraction
 from otuclust.files.table.pairs import PairFile
 from otuclust.otu.assignment import cluster_study, refuse_unmet
 from otuclust.otu.chimeras import ChimeraDetector, chimera_rows, merge_chimera_rows

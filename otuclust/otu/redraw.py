@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from otuclust.arrays import Floats, Ints
-from otuclust.core.algorithms.algorithm1_rounding import kleinberg_tardos
+from otuclust.core.rounding import kleinberg_tardos
 from otuclust.files.output_folder import output_folder
 from otuclust.files.table import write_table
 from otuclust.otu.distribution import DISTRIBUTION_FILE, OtuDistribution, read_distribution

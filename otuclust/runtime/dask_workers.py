@@ -12,6 +12,7 @@ import warnings
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 from otuclust.errors import OtuclustError
@@ -125,10 +126,10 @@ class DaskWorkers:
         # A nested function is sent by value, so it also runs where otuclust is missing.
         def installed() -> str | None:
             try:
-                import otuclust
+                package = import_module("otuclust")
             except ImportError:
                 return None
-            return getattr(otuclust, "__version__", None)
+            return getattr(package, "__version__", None)
 
         for worker, version in self._client.run(installed, on_error="ignore").items():
             if version != __version__:

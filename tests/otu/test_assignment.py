@@ -6,8 +6,8 @@ from random import Random
 import numpy as np
 import pytest
 
-from otuclust.core.algorithms.algorithm1_rounding import kleinberg_tardos
 from otuclust.core.pair_sets import PairSets
+from otuclust.core.rounding import kleinberg_tardos
 from otuclust.errors import NoSolutionError
 from otuclust.otu.assignment import cluster_study, refuse_unmet
 from otuclust.otu.curve import Curve, bundled_curve

@@ -17,7 +17,7 @@ WORKER = """
 import asyncio, os, signal, sys
 from distributed import Worker
 import otuclust
-from otuclust.sequences import by_seeds
+from otuclust.sequences import seed_filter
 
 address, behaviour = sys.argv[1:]
 if behaviour == "outdated":
@@ -26,7 +26,7 @@ if behaviour == "differs":
     import toolz
     toolz.__version__ = "0.1"  # Dask warns of it
 if behaviour == "dies":
-    by_seeds.screen = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+    seed_filter.screen = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
 
 async def main():
     async with Worker(address, host="127.0.0.1", nthreads=1, dashboard_address="127.0.0.1:0") as w:

@@ -53,9 +53,6 @@ class TableHints:
         return sum(map(self.is_value, row[:1000])) if self.is_value else 0
 
 
-Clues = TableHints  # FORWARD
-
-
 @dataclass
 class StoredRows:
     """A file's rows as they are stored, before anything is trimmed or taken for a header."""

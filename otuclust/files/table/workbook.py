@@ -16,7 +16,7 @@ from statistics import median_high
 from typing import Any
 from xml.etree.ElementTree import iterparse
 
-import openpyxl
+from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
 from otuclust.errors import InputError
@@ -47,13 +47,17 @@ def workbook_rows(
         archive = zipfile.ZipFile(io.BytesIO(data))
         if sum(part.file_size for part in archive.filelist) > most_bytes:
             raise InputError(f"{path}: a workbook may unpack to at most {most_bytes:,} bytes.")
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True)
+        reader.read()
+        book = reader.wb
         visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         if name is None:
             sheet, rivals = _likeliest_sheet(path, book, visible, hints)
         else:
             sheet, rivals = _named_sheet(path, book.worksheets, name), []
-        without_value, merged = _find_hidden(sheet, _was_never_calculated(archive))
+        part_of = {each.name: link.target for each, link in reader.parser.find_sheets()}
+        xml = archive.read(part_of[sheet.title])
+        without_value, merged = _find_hidden(xml, _was_never_calculated(archive))
     rows = _completed_rows(path, sheet, without_value, merged)
     if name is not None or len(visible) < 2:
         return StoredRows(rows)
@@ -172,12 +176,10 @@ def _cell_text(cell: Any) -> str:
     return str(int(value)).zfill(len(shown) if set(shown) == {"0"} else 0)
 
 
-def _find_hidden(sheet: Any, distrust_zero: bool) -> tuple[dict[int, list[int]], list[_Range]]:
+def _find_hidden(xml: bytes, distrust_zero: bool) -> tuple[dict[int, list[int]], list[_Range]]:
     """Return the columns of each row's formulas that have no value, and the merged ranges."""
     without_value: dict[int, list[int]] = {}
     merged: list[Any] = []
-    with sheet._get_source() as source:
-        xml = source.read()
     if not re.search(rb"<(\w+:)?(f|mergeCell)[ />]", xml):
         return without_value, merged
     row = 0

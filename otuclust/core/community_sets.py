@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.core.pair_sets import CommunitySets  # noqa: F401

@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.files.table.pairs import PairFile, read_pairs  # noqa: F401

@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.files.table.cells import is_failed_formula, is_missing  # noqa: F401

@@ -1,2 +1,0 @@
-# FORWARD
-from otuclust.otu.settings import MethodSettings as ClusterOptions  # noqa: F401
