@@ -146,13 +146,14 @@ class _TaxonomyFile:
 
     def __init__(self, path: Path, log: Log) -> None:
         labels, notices = read_labels(path)
-        lineages = table_lineages(list(labels.values()))
+        on_ranks: list[str] = []
+        lineages = table_lineages(list(labels.values()), on_ranks)
         if not any(lineages):
             example = next(iter(labels.values()), "")
             raise InputError(f"{path}: no lineage for any ID, such as {example[:60]!r}")
         self._path, self._log = path, log
         self.lineages = dict(zip(map(bare_id, labels), lineages, strict=True))
-        log.tell(notices)
+        log.tell([*notices, *(f"{path}: {notice}" for notice in on_ranks)])
 
     def names_in(self, reading: Reading) -> _Names:
         study = reading.study
@@ -192,10 +193,11 @@ def _names_in_count_table(reading: Reading, log: Log) -> _Names | None:
     variants = [record for record in reading.named if record.described]
     titles = lineage_titles(list(variants[0].described)) if variants else []
     columns = {title: [row.described.get(title, "") for row in variants] for title in titles}
-    lineages = table_lineages(lineage_texts(columns))
+    on_ranks: list[str] = []
+    lineages = table_lineages(lineage_texts(columns), on_ranks)
     if not any(lineages):
         return None
-    log.tell([f"OTUs are named by the table's {some_of(titles)}."])
+    log.tell([" ".join([f"OTUs are named by the table's {some_of(titles)}.", *on_ranks])])
     pairs = zip(variants, lineages, strict=True)
     return shares_by_sequence((row.sequence, lineage, row.reads) for row, lineage in pairs)
 

@@ -17,14 +17,18 @@ from otuclust.files.table.cells import is_number, key_of
 from otuclust.reads import biom
 from otuclust.reads.count_tables import CountTable
 from otuclust.reads.fastx import cut_blocks, parse_block
-from otuclust.taxonomy.lineages import RANKS, UNASSIGNED, UNRANKED, Level, Lineage, Reference, Taxon
-from otuclust.taxonomy.parsing import (
-    DOMAINS,
-    KINGDOMS,
-    RANK_OF_WORD,
-    header_lineages,
-    table_lineages,
+from otuclust.taxonomy.lineages import (
+    RANKS,
+    UNASSIGNED,
+    UNRANKED,
+    Level,
+    Lineage,
+    Reference,
+    Taxon,
+    taxon_texts,
 )
+from otuclust.taxonomy.nomenclature import DOMAINS, KINGDOMS
+from otuclust.taxonomy.parsing import RANK_OF_WORD, header_lineages, table_lineages
 
 # References
 
@@ -35,12 +39,13 @@ def read_reference(fasta: Path, taxonomy: Path | None = None) -> Reference:
     if not records:
         raise InputError(f"{fasta}: the reference holds no sequence")
     headers = [header for header, _ in records]
+    on_ranks: list[str] = []
     if taxonomy:
         labels, notices = read_labels(taxonomy)
-        lineages = _lineages_by_id(headers, labels, fasta, taxonomy)
+        lineages = table_lineages(_labels_by_id(headers, labels, fasta, taxonomy), on_ranks)
     else:
-        lineages = header_lineages(headers)
-        notices = []
+        lineages, notices = header_lineages(headers, on_ranks), []
+    notices += [f"{taxonomy or fasta}: {notice}" for notice in on_ranks]
     if not any(lineages):
         raise InputError(
             f"{taxonomy or fasta}: no lineage for any sequence, such as {headers[0][:60]!r}. "
@@ -73,9 +78,9 @@ def _fasta_records(stream: Stream) -> Iterator[tuple[str, bytes]]:
                 yield decode(header), sequence
 
 
-def _lineages_by_id(
+def _labels_by_id(
     headers: list[str], labels: dict[str, str], fasta: Path, taxonomy: Path
-) -> list[Lineage]:
+) -> list[str]:
     ids = [(header.split() or [""])[0] for header in headers]
     # GTDB lists a genome once, and writes its genes as GENOME~CONTIG.
     ids = [name if name in labels else re.split("[~;]", name)[0] for name in ids]
@@ -84,7 +89,7 @@ def _lineages_by_id(
             f"{taxonomy}: {len(missing):,} of the IDs in {fasta} have no row, "
             f"such as {', '.join(repr(name[:60]) for name in missing[:3])}"
         )
-    return table_lineages([labels[name] for name in ids])
+    return [labels[name] for name in ids]
 
 
 # Tables of IDs and lineages, as databases and classifiers write them
@@ -296,13 +301,13 @@ def write_taxonomy(path: Path, taxa: Sequence[Taxon], otu_ids: Sequence[str]) ->
     rows = (
         (
             otu_id,
-            "; ".join(taxon.labels),
+            text,
             taxon.rank,
             _rounded(taxon.identity, 6),
             taxon.matches,
             _rounded(taxon.confidence, 4),
         )
-        for otu_id, taxon in zip(otu_ids, taxa, strict=True)
+        for otu_id, taxon, text in zip(otu_ids, taxa, taxon_texts(taxa), strict=True)
     )
     write_table(path, _TAXONOMY_COLUMNS, rows)
 
@@ -324,13 +329,13 @@ def read_taxonomy(path: Path) -> dict[str, Taxon]:
 
 
 def _written_lineage(text: str) -> Lineage:
-    """Undo `Taxon.labels` exactly. `parsing.py` would tidy the names a second time."""
+    """Undo `taxon_texts` exactly. `parsing.py` would tidy the names a second time."""
     return tuple(
         Level(_RANK_OF_PREFIX[label[:3]], label[3:])
         if label[:3] in _RANK_OF_PREFIX
         else Level(UNRANKED, label)
         for label in text.split("; ")
-        if label not in ("", UNASSIGNED)
+        if label not in ("", UNASSIGNED, *_RANK_OF_PREFIX)
     )
 
 

@@ -87,17 +87,45 @@ def tiers_of(lineage: Lineage) -> list[Tier]:
     return tiers[1:]
 
 
+def taxon_texts(taxa: Sequence[Taxon]) -> list[str]:
+    """Write each lineage as `d__Bacteria; p__; c__Bacilli`, with each rank at its own position."""
+    ranks = _written_ranks(taxa)
+    return ["; ".join(_placed_labels(taxon, ranks)) for taxon in taxa]
+
+
 def padded_labels(taxa: Sequence[Taxon]) -> list[list[str]]:
-    """Give each tier one position, with `g__` for no genus, as the readers of BIOM expect."""
-    by_tier = [dict(zip(tiers_of(taxon.lineage), taxon.labels, strict=False)) for taxon in taxa]
-    tiers = sorted({tier for labels in by_tier for tier in labels})
-    blanks = ["__" if below else Level(RANKS[rank], "").label for rank, below in tiers]
-    return [
-        [labels.get(*place) for place in zip(tiers, blanks, strict=True)]
-        if labels
-        else [UNASSIGNED, *blanks[1:]]
-        for labels in by_tier
-    ]
+    """Like `taxon_texts`, but as lists of one length, which the readers of BIOM expect."""
+    ranks = _written_ranks(taxa)
+    rows = [_placed_labels(taxon, ranks) for taxon in taxa]
+    longest = max(rows, key=len, default=[])
+    blanks = [label[:3] if label[1:3] == "__" else "__" for label in longest]
+    return [row + blanks[len(row) :] for row in rows]
+
+
+def _written_ranks(taxa: Sequence[Taxon]) -> tuple[str, ...]:
+    """Return the ranks that have a position: all from the highest that any lineage has.
+
+    Domain and kingdom share the first position, unless the database ranks both.
+    """
+    patterns = {tuple(level.rank for level in taxon.lineage) for taxon in taxa}
+    present = {rank for pattern in patterns for rank in pattern}
+    ranks = RANKS[min((RANKS.index(rank) for rank in present - {UNRANKED}), default=0) :]
+    has_both = any(pattern[:2] == ("domain", "kingdom") for pattern in patterns)
+    return ranks if has_both or "domain" not in ranks else (ranks[0], *ranks[2:])
+
+
+def _placed_labels(taxon: Taxon, ranks: tuple[str, ...]) -> list[str]:
+    """Put a bare prefix where a rank is skipped, since QIIME 2 counts levels by their position."""
+    labels: list[str] = []
+    place = 0  # in `ranks`
+    for level in taxon.lineage:
+        if level.rank in ranks:
+            own_place = ranks.index(level.rank)
+            labels += [Level(rank, "").label for rank in ranks[place:own_place]]
+            place = own_place
+        labels.append(level.label)
+        place += 1  # an unranked level takes the place of a rank that is skipped
+    return labels or [UNASSIGNED]
 
 
 class TaxonTree(NamedTuple):

@@ -16,8 +16,17 @@ from tests.support import A, B, C, artifact, cluster, fasta, put
 # Two rare variants outvote the centre of the first OTU.
 SEQUENCES = [A, substitute(A, 30), substitute(A, 60), B, C]
 READS = [8, 6, 6, 5, 4]
-NAMES = [("Bacteria", "Pa", "Ca"), *[("Bacteria", "Pa", "Cb")] * 2, ("Bacteria", "Pb"), ()]
-EXPECTED = [("Bacteria; p__Pa; c__Cb", "0.6"), ("Bacteria; p__Pb", "1"), ("Unassigned", "")]
+NAMES = [
+    ("Bacteria", "Bacillota", "Bacilli"),
+    *[("Bacteria", "Bacillota", "Clostridia")] * 2,
+    ("Bacteria", "Chlamydiota"),
+    (),
+]
+EXPECTED = [
+    ("Bacteria; p__Bacillota; c__Clostridia", "0.6"),
+    ("Bacteria; p__Chlamydiota", "1"),
+    ("Unassigned", ""),
+]
 IDS = [f"v{at}" for at in range(5)]
 
 
@@ -99,7 +108,7 @@ def test_every_classifiers_file_gives_the_same_consensus(kind):
 
 def test_an_artifact_and_a_stricter_consensus():
     path = artifact("t.qza", "FeatureData[Taxonomy]", {"taxonomy.tsv": QIIME})
-    assert named("--taxonomy", path, "--min-confidence", 0.7)[0] == ("Bacteria; p__Pa", "1")
+    assert named("--taxonomy", path, "--min-confidence", 0.7)[0] == ("Bacteria; p__Bacillota", "1")
 
 
 def test_taxonomy_inside_a_table_of_counts():
@@ -108,7 +117,7 @@ def test_taxonomy_inside_a_table_of_counts():
     assert named("--table", put("t.tsv", table)) == EXPECTED
     assert named("--table", put("t.biom", biom()), "--also", "biom") == EXPECTED
     rows = json.loads(Path("out/otu_table.biom").read_text())["rows"]
-    assert rows[1]["metadata"]["taxonomy"] == ["d__Bacteria", "p__Pb", "c__"]
+    assert rows[1]["metadata"]["taxonomy"] == ["d__Bacteria", "p__Chlamydiota", "c__"]
 
 
 def test_variants_that_are_cut_alike_keep_their_own_weights():
@@ -118,7 +127,7 @@ def test_variants_that_are_cut_alike_keep_their_own_weights():
 def test_ids_that_do_not_match_are_told():
     done = cluster("v.fa", "--taxonomy", put("t.tsv", QIIME.replace("v1\t", "w1\t")))
     assert "no row for 1 sequence" in done.stderr
-    assert done.rows("taxonomy.tsv")[0]["Taxon"].endswith("c__Ca")
+    assert done.rows("taxonomy.tsv")[0]["Taxon"].endswith("c__Bacilli")
     failed = cluster("v.fa", "--taxonomy", put("t.tsv", QIIME.replace("\nv", "\nw")), expect=1)
     assert "none of its IDs" in failed.stderr
 
@@ -133,9 +142,9 @@ def test_the_table_of_version_0_1_0_is_read():
 def test_ranks_line_up_for_biom():
     taxa = list(map(Taxon, table_lineages(["d__A;g__C", "d__A;p__B", ""])))
     assert padded_labels(taxa) == [
-        ["d__A", "p__", "g__C"],
-        ["d__A", "p__B", "g__"],
-        ["Unassigned", "p__", "g__"],
+        ["d__A", "p__", "c__", "o__", "f__", "g__C"],
+        ["d__A", "p__B", "c__", "o__", "f__", "g__"],
+        ["Unassigned", "p__", "c__", "o__", "f__", "g__"],
     ]
 
 

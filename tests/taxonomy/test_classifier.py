@@ -71,12 +71,12 @@ def test_each_otu_is_named_to_the_rank_that_the_reference_knows(species):
 def test_a_sequence_of_many_genera_gets_none_of_them(species):
     same = dna(5, 300)
     shared = {f"d:Bacteria,p:P9,f:F9,g:H{at},s:H{at}_alba": same for at in range(4)}
-    assert names([same], species | shared)[0]["Taxon"] == "d__Bacteria; p__P9; f__F9"
+    assert names([same], species | shared)[0]["Taxon"] == "d__Bacteria; p__P9; c__; o__; f__F9"
 
 
 def test_a_reference_of_one_sequence_names_its_copy():
     [row] = names([dna(1, 120)], {"d:Eukaryota,g:Fictus,s:Fictus_primus": dna(1, 120)})
-    assert row["Taxon"] == "d__Eukaryota; g__Fictus; s__Fictus primus"
+    assert row["Taxon"] == "d__Eukaryota; p__; c__; o__; f__; g__Fictus; s__Fictus primus"
 
 
 def test_references_longer_and_shorter_than_the_reads():

@@ -5,7 +5,8 @@ import pytest
 from otuclust.errors import InputError
 from otuclust.taxonomy.files import read_labels, read_reference
 from otuclust.taxonomy.lineages import species_of
-from otuclust.taxonomy.parsing import header_lineages, species_name, table_lineages
+from otuclust.taxonomy.nomenclature import species_name
+from otuclust.taxonomy.parsing import header_lineages, table_lineages
 
 PATH = "Bacteria;Firmicutes;Bacilli;Bacillales;Bacillaceae;Bacillus"
 UPPER = "d__Bacteria p__Firmicutes c__Bacilli o__Bacillales f__Bacillaceae g__Bacillus".split()  # noqa: SIM905
@@ -40,7 +41,7 @@ def labels(lineage):
         (f"X1.1.1500 {PATH};bacterium", UPPER),
         (
             "X1 Eukaryota;SAR;Diatomea;Navicula;Navicula alba",
-            ["d__Eukaryota", "SAR", "Diatomea", "Navicula", "s__Navicula alba"],
+            ["d__Eukaryota", "SAR", "Diatomea", "g__Navicula", "s__Navicula alba"],
         ),
         (
             f"RS_GCF_1.1~NZ_1 {';'.join(UPPER)};{SUBTILIS} [location=1..9] [ssu_len=9]",
@@ -63,7 +64,7 @@ def labels(lineage):
         (f"{PATH};", UPPER),
         (f"{PATH};subtilis;", [*UPPER, SUBTILIS]),
         (f"{PATH};Bacillus_subtilis(RS_GCF_1.1)", [*UPPER, SUBTILIS]),
-        ("Bacteria;Firmicutes;Incertae Sedis;", [*UPPER[:2], "c__Incertae Sedis"]),
+        ("Bacteria;Firmicutes;Incertae Sedis;", UPPER[:2]),
         ("S1 Bacillus subtilis", ["g__Bacillus", SUBTILIS]),
         ("9 d__Bacteria; g__Chloroplast; s__Zea_mays", ["d__Bacteria", "g__Chloroplast"]),
         ("read1;size=4;", []),
@@ -233,7 +234,7 @@ def test_missing_lineages_are_errors(tmp_path):
         ("dada2_example_train_set.fa.gz", None, 0),
         ("gg_seq_example.fa.gz", "gg_tax_example.txt.gz", 7),
         ("gtdb-seqs.fasta.gz", "gtdb-tax.tsv.gz", 4),
-        ("rdp_example.fa.gz", None, 4),
+        ("rdp_example.fa.gz", None, 3),  # a fourth is not of its lineage's genus
         ("silva_example.fa.gz", None, 0),  # these records all name the host
         ("sintax_first50.fa.gz", None, 0),
         ("unite_general.fa.gz", None, 22),

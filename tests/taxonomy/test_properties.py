@@ -23,6 +23,7 @@ seeded = settings(
 )
 
 SEVEN = [rank for rank in RANKS if rank != "kingdom"]
+ENDINGS = ["ota", "ia", "ales", "aceae", ""]
 WRITERS = {
     "SINTAX": lambda own: "r;tax=" + ",".join(f"{x.rank[0]}:{x.name}" for x in own) + ";",
     "GTDB": lambda own: "r " + ";".join(x.label for x in own) + " [ssu_len=9]",
@@ -36,7 +37,8 @@ WRITERS = {
 @st.composite
 def lineages(draw):
     names = draw(st.lists(st.from_regex(r"Z[a-z]{2,6}x", fullmatch=True), min_size=1, max_size=6))
-    names = ["Bacteria", *names[:5], *(f"{names[4]} {name.lower()}" for name in names[5:])]
+    taxa = [name + ending for name, ending in zip(names, ENDINGS, strict=False)]
+    names = ["Bacteria", *taxa, *(f"{names[4]} {name.lower()}" for name in names[5:])]
     return tuple(map(Level, SEVEN, names))
 
 
