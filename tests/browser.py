@@ -1,7 +1,9 @@
 """Open a report from disk in headless Chromium."""
 
+import base64
 import os
 import shutil
+import subprocess
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -49,9 +51,39 @@ def page_faults(driver):
             .map((element) => element.getAttribute("src") ?? element.getAttribute("href"))
             .filter((address) => !/^(#|data:)/.test(address))"""
     )
-    if driver.execute_script("return document.documentElement.scrollWidth > innerWidth"):
+    # A phone widens its window to fit the page, so the page's own box is the measure.
+    root = "document.documentElement"
+    if driver.execute_script(f"return {root}.scrollWidth > {root}.clientWidth"):
         faults.append("the page is wider than the window")
     return faults
+
+
+def act_as_phone(driver, width=360, height=740):
+    """A window cannot be made this narrow, so the device is emulated, with its touch screen."""
+    screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": True}
+    driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+    driver.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": True})
+
+
+def tap(driver, element):
+    middle = driver.execute_script(
+        """arguments[0].scrollIntoView({block: "center"});
+        const box = arguments[0].getBoundingClientRect();
+        return {x: box.x + box.width / 2, y: box.y + box.height / 2}""",
+        element,
+    )
+    for kind, points in (("touchStart", [middle]), ("touchEnd", [])):
+        driver.execute_cdp_cmd("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+
+def printed_pages(driver, path="printed.pdf"):
+    """Print to an A4 PDF, and return the text of each page."""
+    if not shutil.which("pdftotext"):
+        pytest.skip("pdftotext is not on PATH")
+    printed = driver.execute_cdp_cmd("Page.printToPDF", {"paperWidth": 8.27, "paperHeight": 11.69})
+    Path(path).write_bytes(base64.b64decode(printed["data"]))
+    text = subprocess.check_output(["pdftotext", "-layout", path, "-"], text=True)
+    return text.split("\f")[:-1]
 
 
 def save_screenshot(driver, path):

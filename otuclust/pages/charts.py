@@ -1,7 +1,10 @@
-"""The reports' charts: lines, histograms and stacked bars. Every label in them is escaped.
+"""The reports' charts: lines, points, histograms and bars. Every label in them is escaped.
 
 Each is markup to put straight into a page, so a report needs no script or library to draw it. Lines
 and histograms are SVG. Stacked bars are HTML, in which long labels wrap and are not cut off.
+
+A part of a chart that has a name or figures of its own is a *mark*. page.js lets the reader pick a
+mark by mouse, touch or keyboard, and then shows the text of its titles.
 """
 
 import math
@@ -25,8 +28,8 @@ _WIDTH, _HEIGHT = 560, 320
 _LEFT, _RIGHT, _TOP, _BOTTOM = 74, 30, 14, 48
 _LETTER_WIDTH = 8  # about the width of a character in a wide font
 
-_MOST_LABELLED_BARS = 60  # more labelled bars would not fit on a screen or two
-_LONGEST_LABEL = 200  # a label is repeated in each tooltip, so long ones would swell the page
+_MOST_TALL_BARS = 40  # more are drawn smaller, and in two columns where there is room
+_LONGEST_LABEL = 200  # a part's name is repeated in each bar, so long ones would swell the page
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Series:
     style: Literal["line", "points", "both"] = "line"
     colour: str | None = None
     labels: Sequence[str] = ()  # written beside the points, where there is room
+    band: tuple[ArrayLike, ArrayLike] | None = None  # a lower and an upper y, shaded between
 
 
 def line_chart(
@@ -53,28 +57,54 @@ def line_chart(
     """Draw lines or points. Points that fall on one pixel are drawn once, so the size is small."""
     xs = [np.asarray(one.x, float) for one in series]
     ys = [np.asarray(one.y, float) for one in series]
+    bands = [np.asarray(edge, float) for one in series for edge in one.band or ()]
     frame = _Frame(
         _Axis.around(np.concatenate([[], *xs]), log_x),
-        _Axis.around(np.concatenate([[], *ys]), log_y, y_from_zero),
+        _Axis.around(np.concatenate([[], *ys, *bands]), log_y, y_from_zero),
     )
     colours = [one.colour or PALETTE[at % len(PALETTE)] for at, one in enumerate(series)]
     parts = frame.draw(x_label, y_label)
     for one, x, y, colour in zip(series, xs, ys, colours, strict=True):
+        if one.band:
+            lower, upper = map(frame.to_y, one.band)
+            parts.append(_draw_band(frame.to_x(x), lower, upper, colour))
         parts.append(_draw_series(one, frame.to_x(x), frame.to_y(y), colour))
     named = [(one.name, colour) for one, colour in zip(series, colours, strict=True) if one.name]
     key, key_height = _legend(named if 1 < len(named) <= len(PALETTE) else [])
     return _svg([*parts, *key], _HEIGHT + key_height, f"{y_label} against {x_label}")
 
 
-def histogram(edges: ArrayLike, heights: ArrayLike, x_label: str, y_label: str) -> Markup:
-    """Draw bins as `numpy.histogram` returns them: one more edge than heights."""
+def point_chart(points: Floats, names: Sequence[str], x_label: str, y_label: str) -> Markup:
+    """Draw named points, with one scale for both axes so that their distances are true."""
+    room = np.array([_WIDTH - _LEFT - _RIGHT, _HEIGHT - _TOP - _BOTTOM])
+    middle = (points.max(axis=0) + points.min(axis=0)) / 2
+    reach = 0.55 * room * ((np.ptp(points, axis=0) / room).max() or 1 / _WIDTH)
+    frame = _Frame(*map(_Axis.between, middle - reach, middle + reach))
+    parts = frame.draw(x_label, y_label)
+    for x, y, name in zip(frame.to_x(points[:, 0]), frame.to_y(points[:, 1]), names, strict=True):
+        parts.append(
+            f'<g class="point" data-mark="" transform="translate({x:.1f} {y:.1f})" '
+            f'fill="{PALETTE[0]}"><title>{escape(name)}</title><circle r="5"/></g>'
+        )
+    return _svg(parts, _HEIGHT, f"{y_label} against {x_label}")
+
+
+def histogram(
+    edges: ArrayLike, heights: ArrayLike, x_label: str, y_label: str, names: Sequence[str] = ()
+) -> Markup:
+    """Draw bins as `numpy.histogram` returns them: one more edge than heights.
+
+    A bin is called by its edges, unless it has one of `names`.
+    """
     bounds, counts = np.asarray(edges, float), np.asarray(heights, float)
     frame = _Frame(_Axis.around(bounds), _Axis.around(counts, from_zero=True))
     parts, xs = frame.draw(x_label, y_label), frame.to_x(bounds)
     for at, top in enumerate(frame.to_y(counts)):
-        tip = f"{bounds[at]:.4g} to {bounds[at + 1]:.4g}: {counts[at]:,.10g}"
-        width = max(xs[at + 1] - xs[at] - 1, 0.5)
-        parts.append(_box(xs[at], top, width, _HEIGHT - _BOTTOM - top, PALETTE[0], tip))
+        name = names[at] if names else f"{bounds[at]:.4g} to {bounds[at + 1]:.4g}"
+        width, height = max(xs[at + 1] - xs[at] - 1, 1), max(_HEIGHT - _BOTTOM - top, 1)
+        if counts[at]:
+            box = _box(xs[at], top, width, height, PALETTE[0], f"{name}: {counts[at]:,.10g}")
+            parts.append(f'<g data-mark="">{box}</g>')
     return _svg(parts, _HEIGHT, f"{y_label} by {x_label}")
 
 
@@ -89,37 +119,41 @@ def stacked_bar_chart(
 ) -> Markup:
     """Draw a bar for each label from its row of `values`, which has a column for each part.
 
-    With `as_shares` all bars are equally long. Many bars are drawn thin, and named only when
-    pointed at. A piece of a bar takes about 100 bytes, so draw a few hundred bars at most.
+    With `as_shares` all bars are equally long. A piece of a bar takes about 80 bytes, so draw a few
+    hundred bars at most.
     """
     table = np.asarray(values, float).reshape(len(labels), len(parts))
     totals = table.sum(axis=1)
     key = [(part[:_LONGEST_LABEL], colours[at % len(colours)]) for at, part in enumerate(parts)]
-    thin, longest = len(labels) > _MOST_LABELLED_BARS, totals.max(initial=0)
-    layout = Markup("<div>{1}</div>" if thin else "<span>{0}</span><div>{1}</div><b>{2:,.10g}</b>")
-    rows = []
-    for label, row, total in zip(labels, table, totals, strict=True):
-        shown = label[:_LONGEST_LABEL]
-        bar = _bar(shown, key, row.tolist(), total, total if as_shares else longest)
-        rows.append(layout.format(shown, bar, total))
+    longest = totals.max(initial=0)
+    row = Markup("<div data-mark><span>{}</span><div>{}</div><b>{:,.0f}</b></div>")
+    rows = Markup().join(
+        row.format(label[:_LONGEST_LABEL], _bar(key, own, total if as_shares else longest), total)
+        for label, own, total in zip(labels, table.tolist(), totals, strict=True)
+    )
     entry = Markup('<li><i style="background:{}"></i>{}</li>')
     entries = Markup().join(entry.format(colour, name) for name, colour in key)
+    # Each row is laid out on its own, so that a page or column can end after any of them.
+    widths = max(map(len, labels), default=0), len(f"{longest:,.0f}")
     return Markup(
-        '<div class="bars{}" role="img" aria-label="{}">{}</div><ul class="bars-key">{}</ul>'
-    ).format(" thin" if thin else "", value_label, Markup().join(rows), entries)
+        '<ul class="bars-key">{}</ul><div class="bars{}" style="--label:{}ch;--total:{}ch" '
+        'role="group" aria-label="{}">{}</div>'
+    ).format(entries, " many" * (len(labels) > _MOST_TALL_BARS), *widths, value_label, rows)
 
 
-def _bar(
-    label: str, key: list[tuple[str, str]], values: list[float], total: float, full_width: float
-) -> Markup:
-    piece = Markup('<i style="width:{:.2%};background:{}" title="{}"></i>')
+def _bar(key: list[tuple[str, str]], values: list[float], full_width: float) -> Markup:
+    piece, total = Markup('<i style="width:{:.2%};background:{}" title="{}"></i>'), sum(values)
     return Markup().join(
-        piece.format(
-            value / full_width, colour, f"{label}\n{name}: {value:,.10g} ({value / total:.1%})"
-        )
+        piece.format(value / full_width, colour, f"{name}: {value:,.0f} ({percent(value / total)})")
         for (name, colour), value in zip(key, values, strict=True)
         if value
     )
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    """Format a share, without rounding one that is not zero down to 0%."""
+    smallest = 10.0**-decimals
+    return f"<{smallest:g}%" if 0 < 100 * share < smallest / 2 else f"{share:.{decimals}%}"
 
 
 # The parts of an SVG chart
@@ -153,6 +187,12 @@ class _Axis:
         last = max(math.ceil(high / step - 1e-9), first + 1)
         return cls(first * step, last * step, [at * step for at in range(first, last + 1)])
 
+    @classmethod
+    def between(cls, low: float, high: float) -> "_Axis":
+        """Return an axis with exactly this range."""
+        ticks = cls.around(np.array([low, high])).ticks
+        return cls(low, high, [tick for tick in ticks if low <= tick <= high])
+
     def share(self, values: ArrayLike) -> Floats:
         """Return how far along the axis the values lie, from 0 to 1."""
         scale = np.log10 if self.log else np.asarray
@@ -182,7 +222,7 @@ class _Frame:
             parts.append(f'<path stroke="#dde3ea" d="M{x:.1f} {floor}v5"/>')
             parts.append(_text(x, floor + 19, _tick_label(tick)))
         parts.append(_text((_LEFT + _WIDTH - _RIGHT) / 2, floor + 40, x_label))
-        turned = _text(-(_TOP + floor) / 2, 13, y_label)
+        turned = _text(-(_TOP + floor) / 2, 15, y_label)
         return [*parts, f'<g transform="rotate(-90)">{turned}</g>']
 
 
@@ -211,7 +251,14 @@ def _draw_series(series: Series, x: Floats, y: Floats, colour: str) -> str:
         parts.append(f'<polyline points="{path}" {stroke}/>')
     if series.style in ("points", "both") or len(points) == 1:
         parts += [f'<circle cx="{left:.1f}" cy="{top:.1f}" r="4"/>' for left, top in points]
-    return f'<g fill="{escape(colour)}">{"".join(parts)}</g>'
+    mark = ' data-mark=""' if series.name else ""
+    return f'<g fill="{escape(colour)}"{mark}>{"".join(parts)}</g>'
+
+
+def _draw_band(x: Floats, lower: Floats, upper: Floats, colour: str) -> str:
+    outline = zip([*x, *x[::-1]], [*lower, *upper[::-1]], strict=True)
+    points = " ".join(f"{left:.0f},{top:.0f}" for left, top in outline)
+    return f'<polygon points="{points}" fill="{escape(colour)}" fill-opacity=".2"/>'
 
 
 def _legend(entries: list[tuple[str, str]]) -> tuple[list[str], int]:
@@ -226,7 +273,7 @@ def _legend(entries: list[tuple[str, str]]) -> tuple[list[str], int]:
         parts += [_box(left, top, 12, 12, colour, name)]
         parts += [_text(left + 17, top + 11, shown, "start")]
         left += width
-    return parts, 20 * (row + 1) if entries else 0
+    return ['<g class="legend">', *parts, "</g>"], 20 * (row + 1) if entries else 0
 
 
 def _tick_label(value: float) -> str:

@@ -1,13 +1,14 @@
 """Writing an HTML report: one file, which asks for no other and needs no network.
 
 A report's Jinja template lies in `templates/` of its own package. It extends `page.html` from this
-one, which brings the styles and the script that sorts tables.
+one, which brings the styles and the script that sorts tables and reads out charts.
 """
 
 from pathlib import Path
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
+from otuclust.pages.charts import percent
 from otuclust.version import __version__
 
 
@@ -20,16 +21,10 @@ def write_page(path: Path, package: str, template: str, **values: object) -> Non
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=_number, percent=_percent)
+    environment.filters.update(number=_number, percent=percent)
     page = environment.get_template(template).render(version=__version__, **values)
     path.write_text(page, encoding="utf-8")
 
 
 def _number(value: float, decimals: int = 0) -> str:
     return f"{value:,.{decimals}f}"
-
-
-def _percent(share: float, decimals: int = 1) -> str:
-    """Format a share, without rounding one that is not zero down to 0%."""
-    smallest = 10.0**-decimals
-    return f"<{smallest:g}%" if 0 < 100 * share < smallest / 2 else f"{share:.{decimals}%}"

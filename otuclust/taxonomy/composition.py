@@ -11,7 +11,7 @@ from otuclust.taxonomy.lineages import UNASSIGNED, Lineage, Taxon
 
 _CHARTED_RANKS = ("phylum", "family", "genus")
 _MOST_TAXA = len(COLOURS) - 1  # the last colour is for all others
-_MOST_BARS = 200  # more would be too thin to point at, and make the page slow
+_MOST_BARS = 200  # more would fill many screens, and make the page slow
 _OTHER_COLOUR, _UNASSIGNED_COLOUR = COLOURS[-1], "#dfe3e8"
 
 

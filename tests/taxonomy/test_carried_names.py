@@ -153,7 +153,7 @@ def test_a_chart_accounts_for_every_read_and_keeps_names_as_text():
     cells = np.arange(31), np.arange(31) % 2, np.arange(31) + 1
     [(rank, chart)] = composition_charts(taxa, ["a", "b", "empty"], cells)
     assert rank == "phylum" and "&lt;P29&gt;" in chart and "<P" not in chart
-    assert "Other" in chart and "a\nUnassigned: 1 " in chart
+    assert "Other" in chart and '"Unassigned: 1 ' in chart
     assert sum(map(int, re.findall(r": (\d+) \(", chart))) == cells[2].sum()
 
 
